@@ -23,6 +23,9 @@ const ROOM: u64 = 1 << 20;
 /// redb frees replaced pages only at a durable commit, so one is made at least this often.
 const MAX_UNSYNCED_BATCHES: u64 = 2000;
 
+/// This many changes take about half a millisecond.
+const FEW_CHANGES: usize = 64;
+
 pub(super) struct Database {
     path: PathBuf,
     open: RwLock<Option<Open>>,
@@ -155,6 +158,13 @@ impl Database {
 
     pub(super) fn read<T>(&self, work: impl FnOnce(&Reader) -> Outcome<T>) -> Result<T> {
         self.with_open(|open| self.guarded(|| work(&Reader(open.database.begin_read()?))))
+    }
+
+    /// Whether `batch` is small, needs no sync, and has no other writer to wait for just now.
+    pub(super) fn is_quick(&self, batch: &Batch) -> bool {
+        !batch.durable
+            && batch.changes.len() <= FEW_CHANGES
+            && self.unsynced.try_lock().is_some_and(|unsynced| *unsynced < MAX_UNSYNCED_BATCHES)
     }
 
     pub(super) fn apply(&self, mut batch: Batch) -> Result<()> {

@@ -50,7 +50,8 @@ impl RedbIndex {
     }
 }
 
-// A single row is read on the caller's thread, which takes less time than handing the work to another.
+// A single row is read, and a quick batch applied, on the caller's thread, which takes less time
+// than handing the work to another.
 #[async_trait]
 impl IndexStore for RedbIndex {
     async fn prepare(&self) -> Result<()> {
@@ -76,6 +77,9 @@ impl IndexStore for RedbIndex {
     }
 
     async fn apply(&self, batch: Batch) -> Result<()> {
+        if self.database.is_quick(&batch) {
+            return self.database.apply(batch);
+        }
         self.run(move |database| database.apply(batch)).await
     }
 
