@@ -1,7 +1,10 @@
 //! Runs steps against a store and its model, through faults and restarts.
 
+use std::collections::BTreeMap;
+
 use dal_core::{
-    AuditOptions, Digest, Object, Observer, RebuildOptions, Result, Store, TxId, TxState,
+    AuditOptions, ContainerCopy, CopyState, Digest, Object, Observer, RebuildOptions, Result,
+    Store, TxId, TxState,
 };
 use futures::future::{OptionFuture, join_all};
 
@@ -105,13 +108,14 @@ impl Driver {
 
     /// Runs a step with a fault after so many backend calls. Gives whether it came to that.
     pub(crate) async fn run(&mut self, step: &Step, fault: Option<(Fault, u64)>) -> bool {
-        let mut core = step;
+        let (mut core, mut miswriter) = (step, None);
         match step {
             Step::Without(tier, presence, inner) => {
                 (core, _) = (inner, self.rig.tiers[*tier].2.set(*presence))
             }
             Step::Miswriting(tier, inner) => {
-                (core, _) = (inner, self.rig.tiers[*tier].2.miswrite_next(true))
+                self.rig.tiers[*tier].2.miswrite_next(true);
+                (core, miswriter) = (inner, Some((*tier, self.rig.tiers[*tier].2.files())));
             }
             _ => {}
         }
@@ -134,6 +138,9 @@ impl Driver {
             || matches!(fired, Some(Fault::Kill | Fault::PowerCut))
         {
             self.reboot(fired, matches!(core, Step::Rebuild { .. }) && outcome.is_err()).await;
+        }
+        if let Some((tier, before)) = miswriter {
+            self.check_new_copies(tier, &before).await;
         }
         if outcome.is_err() {
             self.follow_up(core).await;
@@ -231,6 +238,19 @@ impl Driver {
             }
         }
         failure.map_or(Ok(()), Err)
+    }
+
+    /// A copy that was just written counts only if it is right. A later repair would hide that.
+    async fn check_new_copies(&self, tier: usize, before: &BTreeMap<String, Vec<u8>>) {
+        let (name, _, tier) = &self.rig.tiers[tier];
+        for row in containers(&self.store).await {
+            let counts =
+                |copy: &ContainerCopy| copy.tier.as_str() == *name && copy.state == CopyState::Ok;
+            let copy = tier.copy(row.id);
+            if copy.as_ref() != before.get(&tier.key_of(row.id)) && row.copies.iter().any(counts) {
+                assert_eq!(copy.map(Digest::of), row.sha256, "a wrong copy counts on {name}");
+            }
+        }
     }
 
     /// A caller who got no answer asks again.
