@@ -1,14 +1,11 @@
 //! Runs steps against a store and its model, through faults and restarts.
 
-use std::collections::BTreeMap;
-
 use dal_core::{
-    AuditOptions, ContainerCopy, CopyState, Digest, Object, Observer, RebuildOptions, Result,
-    Store, TxId, TxState,
+    AuditOptions, Digest, Object, Observer, RebuildOptions, Result, Store, TxId, TxState,
 };
 use futures::future::{OptionFuture, join_all};
 
-use super::model::Model;
+use super::{invariants, model::Model};
 use crate::rig::*;
 use crate::sim::{Fault, Presence, SimIndex};
 
@@ -140,8 +137,9 @@ impl Driver {
             self.reboot(fired, matches!(core, Step::Rebuild { .. }) && outcome.is_err()).await;
         }
         if let Some((tier, before)) = miswriter {
-            self.check_new_copies(tier, &before).await;
+            invariants::new_copies_are_right(&self.rig, tier, &before).await;
         }
+        invariants::containers_are_durable(&self.rig).await;
         if outcome.is_err() {
             self.follow_up(core).await;
         }
@@ -238,19 +236,6 @@ impl Driver {
             }
         }
         failure.map_or(Ok(()), Err)
-    }
-
-    /// A copy that was just written counts only if it is right. A later repair would hide that.
-    async fn check_new_copies(&self, tier: usize, before: &BTreeMap<String, Vec<u8>>) {
-        let (name, _, tier) = &self.rig.tiers[tier];
-        for row in containers(&self.store).await {
-            let counts =
-                |copy: &ContainerCopy| copy.tier.as_str() == *name && copy.state == CopyState::Ok;
-            let copy = tier.copy(row.id);
-            if copy.as_ref() != before.get(&tier.key_of(row.id)) && row.copies.iter().any(counts) {
-                assert_eq!(copy.map(Digest::of), row.sha256, "a wrong copy counts on {name}");
-            }
-        }
     }
 
     /// A caller who got no answer asks again.

@@ -3,6 +3,7 @@
 //! `DAL_HISTORIES=10000` runs that many, and `DAL_SEED=17` replays one and prints its steps.
 
 mod driver;
+mod invariants;
 pub(crate) mod model;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};

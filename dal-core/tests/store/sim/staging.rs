@@ -86,6 +86,14 @@ impl SimStaging {
         files.map(|(key, file)| (key.to_string(), file.cache.clone())).collect()
     }
 
+    /// How much of a file, if there is one, a power cut would leave as it is.
+    pub(crate) fn synced_length(&self, key: &str) -> Option<u64> {
+        let mut state = self.state.lock();
+        let File { cache, disk, .. } = state.file(&key.parse().unwrap()).ok()?;
+        let same = cache.chunks(512).zip(disk.chunks(512)).take_while(|(ours, its)| ours == its);
+        Some(same.map(|(sector, _)| sector.len() as u64).sum())
+    }
+
     pub(crate) fn tamper(&self, key: &str, change: impl FnOnce(&mut Vec<u8>)) {
         let mut state = self.state.lock();
         let file = state.file(&key.parse().unwrap()).unwrap();

@@ -125,6 +125,10 @@ impl SimTier {
             .collect()
     }
 
+    pub(crate) fn has(&self, key: &str) -> bool {
+        self.state.lock().files.contains_key(&key.parse::<Key>().unwrap())
+    }
+
     pub(crate) fn key_of(&self, container: ContainerId) -> String {
         format!("containers/{}/{container}.tar", container.created().strftime("%Y/%m"))
     }
