@@ -103,6 +103,13 @@ impl Staging {
         self.file(container(id))
     }
 
+    /// A container as a power cut would leave it. A killed process leaves writes that are not yet
+    /// durable, and a failed sync leaves some that only the page cache has.
+    pub(crate) async fn synced(&self, id: ContainerId) -> Result<File> {
+        self.backend.reopen(&container(id)).await?.sync().await?;
+        Ok(self.container(id).uncached())
+    }
+
     /// The file that holds the object's bytes.
     pub(crate) fn holder(&self, object: &Object) -> File {
         self.file(if object.is_loose() { loose(object.id) } else { container(object.container) })

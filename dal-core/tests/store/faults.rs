@@ -4,10 +4,19 @@ use dal_core::{Packing, TxState};
 
 use crate::histories::{Driver, Step};
 use crate::rig::{BLOCK, Rig, simulate};
-use crate::sim::Fault;
+use crate::sim::{Fault, Presence};
 
 /// `prepare` brings a store to the point of the step under test, and gives that step.
 fn at_every_call(packing: Packing, prepare: impl AsyncFn(&mut Driver) -> Step) {
+    at_every_call_then(packing, prepare, &[]);
+}
+
+/// The `later` steps meet what the fault left.
+fn at_every_call_then(
+    packing: Packing,
+    prepare: impl AsyncFn(&mut Driver) -> Step,
+    later: &[Step],
+) {
     for fault in [Fault::Error, Fault::Kill, Fault::PowerCut] {
         let reached = |&calls: &u64| {
             simulate(async {
@@ -17,6 +26,9 @@ fn at_every_call(packing: Packing, prepare: impl AsyncFn(&mut Driver) -> Step) {
                 let step = prepare(&mut driver).await;
                 println!("{fault:?} after {calls} calls");
                 let fired = driver.run(&step, Some((fault, calls))).await;
+                for step in later {
+                    driver.run(step, None).await;
+                }
                 driver.conclude().await;
                 fired
             })
@@ -69,6 +81,18 @@ fn preserve_loses_nothing() {
         driver.run(&Step::Advance(tx, TxState::Committed), None).await;
         Step::Preserve
     });
+}
+
+#[test]
+fn a_tail_that_an_interrupted_seal_left_counts_only_once_it_is_durable() {
+    let cannot_copy = Step::Without(0, Presence::Down, Step::Preserve.into());
+    for next in [cannot_copy, Step::Rebuild { from_backup: false }] {
+        let prepare = async |driver: &mut Driver| {
+            driver.run(&puts(&[700, 3000], None), None).await;
+            Step::Preserve
+        };
+        at_every_call_then(Packing::Direct, prepare, &[next]);
+    }
 }
 
 #[test]

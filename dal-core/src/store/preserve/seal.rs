@@ -110,9 +110,8 @@ impl Sealer<'_> {
         if original.scan.beyond != Beyond::Tail {
             return Ok(None);
         }
-        self.staging.backend.reopen(&keys::staging::container(id)).await?.sync().await?;
-        let bytes =
-            original.file.clone().uncached().bytes(start..start + format::tail::MAX_LENGTH).await?;
+        let file = self.staging.synced(id).await?;
+        let bytes = file.bytes(start..start + format::tail::MAX_LENGTH).await?;
         hasher.update(&bytes);
         Ok(unless_corrupt(Tail::parse(id, start, &bytes))?
             .map(|tail| (tail.seal, tail.size, hasher.finish())))

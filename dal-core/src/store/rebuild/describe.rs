@@ -27,7 +27,8 @@ pub(super) struct Description {
 impl Rebuilder<'_> {
     /// Every copy's file and length, staging's first.
     fn files(&self, id: ContainerId) -> Vec<(File, u64)> {
-        let staged = self.staged.get(&id).map(|&size| (self.staging.container(id), size));
+        let staged =
+            self.staged.get(&id).map(|&size| (self.staging.container(id).uncached(), size));
         let on_tiers = self
             .copies(id)
             .filter_map(|(medium, listed)| Some((medium.tier.file(id, tier::TAR), listed.size?)));
@@ -35,6 +36,7 @@ impl Rebuilder<'_> {
     }
 
     /// `None` for a container that is only in staging, and not soundly sealed there.
+    /// One that is only there gets synced, since what is indexed must be durable.
     pub(super) async fn describe(
         &self,
         id: ContainerId,
@@ -52,7 +54,7 @@ impl Rebuilder<'_> {
             }
         }
         if let (None, Some(&size)) = (&tail, self.staged.get(&id)) {
-            tail = unless_corrupt(Tail::read(id, &self.staging.container(id), size).await)?;
+            tail = unless_corrupt(Tail::read(id, &self.staging.synced(id).await?, size).await)?;
         }
         let on_a_tier = self.copies(id).next().is_some();
         let mut description = match (tail, unseen) {

@@ -172,8 +172,6 @@ impl Rebuilder<'_> {
             ));
             return Ok(Some(row.clone()));
         }
-        // What is indexed must be durable, and a killed process may have left it otherwise.
-        self.staging.backend.reopen(&keys::staging::container(id)).await?.sync().await?;
         let mut replay = Replay::whole(self.staging, self.node, id, size).await?;
         if self.is_foreign(id, &replay.scan.table)
             || known.is_none()
