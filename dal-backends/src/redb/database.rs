@@ -23,7 +23,7 @@ const ROOM: u64 = 1 << 20;
 /// redb frees replaced pages only at a durable commit, so one is made at least this often.
 const MAX_UNSYNCED_BATCHES: u64 = 2000;
 
-/// This many changes take about half a millisecond.
+/// The most changes that are applied on the caller's thread, which they keep from other tasks.
 const FEW_CHANGES: usize = 64;
 
 pub(super) struct Database {
