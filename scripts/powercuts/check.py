@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from dal import DAMAGE_FOUND, Dal, describe
+from dal import DAMAGE_FOUND, Dal, Row, describe, rows_of
 from failures import Failure, Loss
 from history import Deposit, History, Object, Transaction
 from workload import CONTRACTOR
@@ -40,7 +40,7 @@ class Check:
 
     def holdings(self, exported: Path) -> set[str]:
         """Checks every object that was put, and gives the names of those that are listed."""
-        rows = self.dal.run("export", exported)
+        rows = self.export(exported)
         rows = [row for row in rows if not row["name"].startswith(f"{CONTRACTOR}/")]
         known = {stored.id: stored for stored in self.history.objects()}
         for row in rows:
@@ -56,6 +56,14 @@ class Check:
             if stored.purge.acknowledged(self.position):
                 self.purged(stored, listed)
         return listed
+
+    def export(self, folder: Path) -> list[Row]:
+        done = self.dal.attempt("export", folder)
+        if done.returncode == DAMAGE_FOUND:
+            raise Loss(describe(done))
+        if done.returncode != 0:
+            raise Failure(describe(done))
+        return rows_of(done)
 
     def transaction(self, transaction: Transaction, listed: set[str]) -> None:
         kept = {each.name for each in transaction.objects if not each.purge.begun(self.position)}
@@ -146,5 +154,6 @@ class Check:
             self.dal.run("repair")
             self.dal.run("audit", "--all")
         elif audit.returncode != 0:
-            raise Failure(describe(audit))
+            findings = [row for row in rows_of(audit) if row["result"] != "ok"]
+            raise Failure(f"the audit finds {findings}" if findings else describe(audit))
         self.dal.run("rebuild", "--check")

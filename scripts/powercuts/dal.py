@@ -51,10 +51,15 @@ class Dal:
         done = self.attempt(*arguments)
         if done.returncode != 0:
             raise Failure(describe(done))
-        return [json.loads(line) for line in done.stdout.splitlines()]
+        return rows_of(done)
+
+
+def rows_of(done: subprocess.CompletedProcess[str]) -> list[Row]:
+    return [json.loads(line) for line in done.stdout.splitlines()]
 
 
 def describe(done: subprocess.CompletedProcess[str]) -> str:
     words = " ".join(map(str, done.args[1 : done.args.index("--store")]))
     said = done.stderr.strip() or (done.stdout or "").strip()
-    return f"`dal {words}` exits with {done.returncode}: {said[-1000:]}"
+    one_line = " / ".join(said.splitlines())
+    return f"`dal {words}` exits with {done.returncode}: {one_line[:1000]}"

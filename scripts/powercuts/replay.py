@@ -30,9 +30,15 @@ class Replay:
         self.advance(position)
         copy_images(self.durable, images)
         for disk in DISKS:
-            share = chance.choice([0, 0.1, 0.5, 0.5, 0.9, 1])
-            survivors = (block for block in self.cached_blocks(disk) if chance.random() < share)
-            apply(survivors, images / disk)
+            apply(self.survivors(disk, chance), images / disk)
+
+    def survivors(self, disk: str, chance: random.Random) -> list[Write]:
+        blocks = list(self.cached_blocks(disk))
+        share = chance.choice([0, 0.1, 0.5, 0.5, 0.9, 1])
+        if self.ignored_flushes > 0:
+            # A disk that lies keeps the order, so ext4 stays sound and the store can be judged.
+            return blocks[: int(share * len(blocks))]
+        return [block for block in blocks if chance.random() < share]
 
     def advance(self, position: int) -> None:
         for event in self.events[self.position : position]:

@@ -102,6 +102,7 @@ class Round:
         except Failure as failure:
             if self.settings.keep is not None:
                 # The check has changed its images, so they are made again.
+                # Mounted side by side under their names, they have the store in store/dal.
                 replay.cut(position, self.settings.keep / name, random.Random(survival_seed))
             return Result(name, failure)
         finally:
