@@ -83,3 +83,13 @@ impl Schedule {
 pub(crate) fn has_passed(period: Duration, since: Timestamp, now: Timestamp) -> bool {
     Duration::try_from(now.duration_since(since)).is_ok_and(|passed| passed >= period)
 }
+
+/// Whether `time` is further ahead than two clocks that are kept right ever differ.
+pub(crate) fn is_in_the_future(time: Timestamp, now: Timestamp) -> bool {
+    has_passed(Duration::from_mins(5), now, time)
+}
+
+/// Whether what was done at `time` is too old to count. A wrong clock must not keep it fresh for years.
+pub(crate) fn is_stale(period: Duration, time: Timestamp, now: Timestamp) -> bool {
+    has_passed(period, time, now) || has_passed(Duration::from_hours(24), now, time)
+}

@@ -67,8 +67,8 @@ impl Rewriter<'_> {
                 "it has records that only a newer DAL understands, so this one will not rewrite it",
             ));
         }
-        self.ids.stay_above(original.row.id);
-        let outputs: [ContainerId; 2] = [self.ids.next(), self.ids.next()];
+        let successor = self.ids.container_after(original.row.id);
+        let outputs = [successor, self.ids.container_after(successor)];
         let draft = DRAFTS.file(format_args!("{}.{}", outputs[0], outputs[1]));
         self.staging.backend.create(&draft).await?;
         let outcome = self.write_and_switch(&original, tombstones, outputs).await;

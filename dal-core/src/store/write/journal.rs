@@ -78,7 +78,7 @@ impl Journal {
     }
 
     pub(super) async fn new_lane(&self, _: &Shared<'_>) -> Result<Loan> {
-        let start = Position::start(self.node, self.ids.next());
+        let start = Position::start(self.node, self.ids.next_container());
         let mut lane = self.pool.lend_new(Lane::resume(start, &self.staging, &self.index));
         lane.create(self.origin(Vec::new()), self.ids.now()).await?;
         Ok(lane)

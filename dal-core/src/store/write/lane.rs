@@ -8,7 +8,7 @@ use crate::format::record::{Origin, Record};
 use crate::format::{self, keys, object};
 use crate::store::index::spaces::NEWEST_ID;
 use crate::store::index::{Index, Projection, put_container, retry_on_conflict};
-use crate::store::settings::Settings;
+use crate::store::settings::{Settings, is_in_the_future};
 use crate::store::staging::{Staging, cut};
 use crate::{Container, ContainerId, ContainerState, CurrentContainer, NodeId, Object, Result};
 
@@ -73,10 +73,11 @@ impl Position {
         !self.has_content() || fits && self.current.journal_bytes < MAX_JOURNAL_BYTES
     }
 
+    /// Whether a closing time has passed. If it was opened in the future, nobody knows, so it closes.
     pub(crate) fn is_due(&self, settings: &Settings, now: Timestamp) -> bool {
-        let closing =
-            settings.close_at.as_ref().and_then(|times| times.next_after(self.row.id.created()));
-        closing.is_some_and(|closing| closing <= now)
+        let Some(times) = &settings.close_at else { return false };
+        let opened = self.row.id.created();
+        is_in_the_future(opened, now) || times.next_after(opened).is_some_and(|time| time <= now)
     }
 }
 
