@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::nodes::{self, Node};
 use super::parts::Parts;
-use super::settings::has_passed;
+use super::settings::is_stale;
 use super::tiers::TierInUse;
 use crate::format::keys::staging::ASIDE;
 use crate::{Container, ContainerState, CopyState, NodeId, Result, Role, StoreId, TierName};
@@ -159,7 +159,7 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
                 .ok()
                 .and_then(|tier| tier.audit_every)
                 .unwrap_or(parts.settings.audit_every);
-            counts.count(&row, tier, |checked| has_passed(every, checked, now));
+            counts.count(&row, tier, |checked| is_stale(every, checked, now));
         }
         status.containers += u64::from(row.state != ContainerState::Superseded);
         if row.state == ContainerState::Preserved {

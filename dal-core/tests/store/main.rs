@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used, clippy::expect_used)]
 
 mod auditing;
+mod clocks;
 mod faults;
 mod histories;
 #[cfg(feature = "ingest")]

@@ -85,7 +85,8 @@ impl Sessions {
     }
 
     fn has_ended(&self, row: &Row) -> bool {
-        self.store.now().duration_since(row.began) >= LIFE
+        // One that began under a clock that was ahead must not last for years.
+        self.store.now().duration_since(row.began).abs() >= LIFE
     }
 
     pub(crate) async fn forget_old(&self) -> Result<()> {

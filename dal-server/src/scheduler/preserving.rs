@@ -45,12 +45,13 @@ pub(super) async fn run(mut shift: Shift) {
     }
 }
 
-/// Waits for the first closing time after `since`, by the wall clock, which may jump.
+/// Waits for the first closing time after `since`, by the wall clock, or until that is set back.
 async fn closing_time(store: &Store, since: jiff::Timestamp) {
     let next = store.settings().close_at.as_ref().and_then(|times| times.next_after(since));
     let Some(next) = next else { return std::future::pending().await };
     while let Ok(left) = Duration::try_from(next.duration_since(store.now()))
         && !left.is_zero()
+        && store.now() >= since
     {
         sleep(left.min(Duration::from_mins(1))).await;
     }

@@ -13,15 +13,12 @@ use crate::backend::{Availability, Batch};
 use crate::format::keys;
 use crate::store::index::spaces::{RESTORES, SPENDING, Spent};
 use crate::store::preserve::Survey;
-use crate::store::settings::has_passed;
+use crate::store::settings::is_stale;
 use crate::store::tiers::TierInUse;
 use crate::{Container, ContainerId, ContainerState, CopyState, Result, TierId};
 
 /// The span that a tier's budget is for.
 const BUDGET_WINDOW: Duration = Duration::from_hours(30 * 24);
-
-/// A check this far in the future was made under a wrong clock, and proves nothing of today.
-const CLOCK_SLACK: Duration = Duration::from_hours(24);
 
 /// One copy to check.
 pub(super) struct Task {
@@ -120,9 +117,7 @@ impl Auditor<'_> {
                 CopyState::Ok => false,
                 state => !spread || state == CopyState::Unverified,
             };
-            early
-                || has_passed(every, copy.checked, now)
-                || has_passed(CLOCK_SLACK, now, copy.checked)
+            early || is_stale(every, copy.checked, now)
         })
     }
 
@@ -160,7 +155,7 @@ impl Auditor<'_> {
         let (mut rows, now) = (self.index.scan(SPENDING, tier), self.ids.now());
         let (mut total, mut expired) = (0, Batch::default());
         while let Some((key, spent)) = rows.try_next().await? {
-            match has_passed(BUDGET_WINDOW, spent.time, now) {
+            match is_stale(BUDGET_WINDOW, spent.time, now) {
                 true => expired.changes.push(SPENDING.unset(key)),
                 false => total += spent.bytes,
             }

@@ -12,7 +12,7 @@ use crate::backend::{Batch, ByteStream, Precondition};
 use crate::error::if_found;
 use crate::store::index::spaces::{ATTEMPTS, Attempt, NODES};
 use crate::store::read::Catalog;
-use crate::store::settings::has_passed;
+use crate::store::settings::is_stale;
 use crate::{Digest, Error, ErrorKind, Hasher, Object, ObjectId, Result};
 
 const KEPT_FOR: Duration = Duration::from_hours(24);
@@ -93,7 +93,7 @@ impl Putter {
         let (index, now) = (&self.journal.index, self.journal.ids.now());
         let in_use = |key: &String| self.keys_in_use.lock().contains(key);
         let old = index.scan(ATTEMPTS, "").try_filter(|(key, attempt)| {
-            std::future::ready(has_passed(KEPT_FOR, attempt.time, now) && !in_use(key))
+            std::future::ready(is_stale(KEPT_FOR, attempt.time, now) && !in_use(key))
         });
         let mut pages = old.map_ok(|(key, _)| ATTEMPTS.unset(key)).try_chunks(1000);
         while let Some(changes) = pages.try_next().await.map_err(|error| error.1)? {
