@@ -31,6 +31,20 @@ pub(crate) mod tier {
         Key::trusted("dal-tier.json")
     }
 
+    pub(crate) fn markers() -> Key {
+        Key::trusted("markers")
+    }
+
+    /// A marker that replaces the one before it, whose file may not be overwritten.
+    pub(crate) fn later_marker(generation: u64) -> Key {
+        Key::trusted(format!("markers/{generation}.json"))
+    }
+
+    /// An empty file that shows whether two tiers are one place.
+    pub(crate) fn probe(id: uuid::Uuid) -> Key {
+        Key::trusted(format!("markers/{id}.probe"))
+    }
+
     pub(crate) fn containers() -> Key {
         Key::trusted("containers")
     }

@@ -8,6 +8,7 @@ mod handle;
 mod housekeeping;
 mod index;
 mod leases;
+mod marker;
 mod nodes;
 mod notices;
 mod parts;

@@ -1,14 +1,12 @@
-//! One configured tier, and the marker that proves that it is the medium it should be.
+//! One configured tier.
 
 use std::{sync::Arc, time::Duration};
-
-use serde::{Deserialize, Serialize};
 
 use super::index::spaces::TierEntry;
 use crate::backend::{Key, LocationTier, UploadOptions, stream_of};
 use crate::error::if_found;
-use crate::format::{self, cursor::File, keys, record::push_line};
-use crate::{ContainerId, Error, Result, Role, StoreId, TierId, TierName};
+use crate::format::{cursor::File, keys};
+use crate::{ContainerId, Error, Result, Role, TierId, TierName};
 
 /// A tier as it is configured.
 #[derive(Clone)]
@@ -57,29 +55,6 @@ impl Tier {
         }
     }
 
-    /// `Corrupt` if the marker is there and cannot be understood.
-    pub(crate) async fn marker(&self) -> Result<Option<Marker>> {
-        let Some(bytes) = self.read_small(&keys::tier::marker()).await? else { return Ok(None) };
-        let damaged = |_| Error::corrupt(format!("its marker {} is damaged", keys::tier::marker()));
-        // The version comes first, since a newer marker may have other fields.
-        let marker: serde_json::Value = serde_json::from_slice(&bytes).map_err(damaged)?;
-        match marker["format"].as_u64().filter(|&found| found > format::VERSION.into()) {
-            Some(found) => Err(Error::refused(format!("it has format {found}: use a newer DAL"))),
-            None => serde_json::from_value(marker).map(Some).map_err(damaged),
-        }
-    }
-
-    pub(crate) async fn write_marker(
-        &self,
-        store: StoreId,
-        tier: TierId,
-        epoch: u64,
-    ) -> Result<()> {
-        let mut json = Vec::new();
-        push_line(&mut json, &Marker { format: format::VERSION, store, tier, epoch });
-        self.write_checked(&keys::tier::marker(), json.into()).await
-    }
-
     pub(crate) fn entry(&self, id: Option<TierId>) -> TierEntry {
         TierEntry { id, role: self.role, location: self.backend.describe().location }
     }
@@ -88,12 +63,4 @@ impl Tier {
     pub(crate) fn blame(&self, error: Error) -> Error {
         error.context(format_args!("tier {} at {}", self.name, self.backend.describe().location))
     }
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Marker {
-    format: u32,
-    pub(crate) store: StoreId,
-    pub(crate) tier: TierId,
-    pub(crate) epoch: u64,
 }

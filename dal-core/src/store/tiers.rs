@@ -9,7 +9,8 @@ use parking_lot::RwLock;
 
 use super::index::Index;
 use super::index::spaces::{IDENTITY, INDEX_VERSION, Identity, STORE, TIERS};
-use super::tier::{Marker, Tier};
+use super::marker::Marker;
+use super::tier::Tier;
 use crate::backend::{Batch, TierDescription};
 use crate::format::keys;
 use crate::{
@@ -167,7 +168,8 @@ impl Tiers {
         self.require_writer()?;
         if marker.epoch < self.epoch() {
             // The tier was away during the take-over.
-            let written = configured.write_marker(self.store, marker.tier, self.epoch()).await;
+            let written =
+                configured.write_marker(Marker::new(self.store, marker.tier, self.epoch())).await;
             written.map_err(|error| configured.blame(error))?;
         }
         Ok(configured)

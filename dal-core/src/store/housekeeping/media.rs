@@ -5,8 +5,9 @@ use futures::TryStreamExt;
 use crate::backend::{Batch, Change};
 use crate::clock::Ids;
 use crate::store::index::{Index, spaces::TIERS};
+use crate::store::marker::Marker;
 use crate::store::preserve::Survey;
-use crate::store::tier::{Marker, Tier};
+use crate::store::tier::Tier;
 use crate::store::tiers::Tiers;
 use crate::{ContainerState, Error, ErrorKind, Result, Role, TierName};
 
@@ -129,7 +130,7 @@ impl Media<'_> {
                 let id = self.ids.next();
                 let marked = async {
                     tier.backend.prepare().await?;
-                    tier.write_marker(store, id, epoch).await
+                    tier.write_marker(Marker::new(store, id, epoch)).await
                 };
                 marked.await.map(|()| id).map_err(|error| tier.blame(error))?
             }

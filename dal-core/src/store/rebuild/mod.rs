@@ -14,10 +14,11 @@ use serde::{Deserialize, Serialize};
 
 use super::index::Index;
 use super::index::spaces::{IDENTITY, INDEX_VERSION, Identity, NODES, NodeEntry, STORE, TIERS};
+use super::marker::Marker;
 use super::parts::Parts;
 use super::preserve::Inventory;
 use super::staging::{Owner, Staging};
-use super::tier::{Marker, Tier};
+use super::tier::Tier;
 use crate::backend::{Batch, IndexStore};
 use crate::clock::Ids;
 use crate::format::keys::staging::ASIDE;
@@ -112,7 +113,7 @@ pub(super) async fn in_place(
         for (tier, marker) in
             markers.iter().filter_map(|(tier, marker)| Some((tier, marker.as_ref().ok()?)))
         {
-            tier.write_marker(store, marker.tier, epoch)
+            tier.write_marker(Marker::new(store, marker.tier, epoch))
                 .await
                 .map_err(|error| tier.blame(error))?;
         }
