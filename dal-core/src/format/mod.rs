@@ -1,6 +1,7 @@
 //! The container format: how objects and records become a tar that is also a BagIt bag, and how
 //! they are read back from bytes that may be damaged. `docs/format.md` specifies it.
 
+pub(crate) mod account;
 pub(crate) mod assemble;
 pub(crate) mod cursor;
 pub(crate) mod frame;

@@ -28,7 +28,7 @@ pub(crate) const MAX_LENGTH: u64 = 512 << 20;
 /// The seal's content takes one or two sectors before the end marker.
 const SEAL_REACH: u64 = 2 * SECTOR + END_MARKER;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Seal {
     pub(crate) sealed: Timestamp,
     /// The container that the same node sealed before this one.

@@ -6,6 +6,7 @@ mod checks;
 mod facts;
 mod handle;
 mod housekeeping;
+mod identify;
 mod index;
 mod leases;
 mod marker;

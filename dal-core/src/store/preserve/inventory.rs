@@ -6,6 +6,8 @@ use std::sync::Arc;
 use futures::{TryStreamExt, future::join_all};
 use jiff::Timestamp;
 
+use crate::error::unless_corrupt;
+use crate::format::account::Account;
 use crate::format::keys::{self, tier};
 use crate::format::tail::Tail;
 use crate::store::Tier;
@@ -64,6 +66,16 @@ impl Listed {
             return Ok(tail);
         }
         Tail::read(id, &tier.file(id, tier::TAR), size).await
+    }
+
+    /// The same, or else what its journals say.
+    pub(crate) async fn account(&self, tier: &Tier, id: ContainerId) -> Result<Account> {
+        match unless_corrupt(self.tail(tier, id).await)? {
+            Some(tail) => Ok(tail.into()),
+            None => {
+                Account::of_journals(id, &tier.file(id, tier::TAR), self.size.unwrap_or(0)).await
+            }
+        }
     }
 }
 
