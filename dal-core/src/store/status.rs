@@ -210,25 +210,20 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
 
 /// Warns of tiers that would be lost together.
 fn shared_media(tiers: &[std::sync::Arc<TierInUse>]) -> Vec<String> {
+    const ONE_DISK: &str =
+        "share a disk, and would be lost together: put each on a medium of its own";
+    const ONE_MARKER: &str = "are one and the same, and count once: put each on a medium of its \
+                              own, or run `dal repair` if one is a copy of the other";
     let mut groups: BTreeMap<_, Vec<&str>> = BTreeMap::new();
     for tier in tiers {
-        let disk = tier
-            .description
-            .device
-            .clone()
-            .map(|device| (device, "share a disk, and would be lost together"));
-        let medium = (tier.id != Default::default())
-            .then(|| (tier.id.to_string(), "are one and the same, and count once"));
+        let disk = tier.description.device.clone().map(|device| (device, ONE_DISK));
+        let medium = (tier.id != Default::default()).then(|| (tier.id.to_string(), ONE_MARKER));
         for key in disk.into_iter().chain(medium) {
             groups.entry(key).or_default().push(tier.name.as_str());
         }
     }
     let shared = groups.into_iter().filter(|(_, names)| names.len() > 1);
-    shared
-        .map(|((_, fault), names)| {
-            format!("tiers {} {fault}: put each on a medium of its own", listed(&names))
-        })
-        .collect()
+    shared.map(|((_, fault), names)| format!("tiers {} {fault}", listed(&names))).collect()
 }
 
 fn listed(names: &[&str]) -> String {

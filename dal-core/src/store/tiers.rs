@@ -191,8 +191,12 @@ impl Tiers {
                 "it is another medium than before. To accept it, run `dal tier replace {name}`"
             ),
             Ok(None) => format!(
-                "its marker is not there. Mount it or, for a blank medium, run `dal tier replace {name}`"
+                "its marker is not there. Mount it; or run `dal repair` if its containers are there; \
+                 or run `dal tier replace {name}` for a blank medium"
             ),
+            Err(error) if error.is(ErrorKind::Corrupt) => {
+                format!("{error}. Run `dal repair`, or `dal tier replace {name}` if it is empty")
+            }
             Err(error) => error.to_string(),
         };
         Err(Error::unreachable(format!("tier {name} at {location} is unreachable: {cause}")))

@@ -28,7 +28,9 @@ impl Store {
         observer: &Observer<Container>,
     ) -> Result<Preserved> {
         let _alone = self.parts.ready_to_maintain().await?;
-        let preserver = self.parts.crew(&self.parts.index, &self.who).preserver();
+        let crew = self.parts.crew(&self.parts.index, &self.who);
+        crew.media().mend_markers(observer).await?;
+        let preserver = crew.preserver();
         let survey = preserver.survey().await?;
         let preserved = preserver.run(options, observer).await;
         let caught_up = async {
@@ -70,7 +72,12 @@ impl Store {
     /// Heals damaged and missing copies, fills new tiers, and deletes superseded copies.
     pub async fn repair(&self, observer: &Observer<Finding>) -> Result<Findings> {
         let lease = self.parts.ready_to_keep_house().await?;
-        lease.during(self.parts.crew(&lease.index, &self.who).repairer().run(observer)).await
+        let crew = self.parts.crew(&lease.index, &self.who);
+        let repair = async {
+            self.parts.alone(crew.media().mend_markers(observer)).await?;
+            crew.repairer().run(observer).await
+        };
+        lease.during(repair).await
     }
 
     /// Reports the copies that [`repair`](Self::repair) would write, and changes nothing.

@@ -1,15 +1,17 @@
-//! Taking tiers into use and out of it. These are the only steps that give a medium its marker.
+//! Taking tiers into use and out of it. Only these steps and a rebuild give a medium its marker.
 
 use futures::TryStreamExt;
 
 use crate::backend::{Batch, Change};
 use crate::clock::Ids;
+use crate::error::unless_corrupt;
+use crate::store::identify::Claim;
 use crate::store::index::{Index, spaces::TIERS};
 use crate::store::marker::Marker;
 use crate::store::preserve::Survey;
 use crate::store::tier::Tier;
-use crate::store::tiers::Tiers;
-use crate::{ContainerState, Error, ErrorKind, Result, Role, TierName};
+use crate::store::tiers::{TierInUse, Tiers};
+use crate::{ContainerState, Error, Observer, Result, Role, TierId, TierName};
 
 pub(crate) struct Media<'a> {
     pub(crate) index: &'a Index,
@@ -50,10 +52,7 @@ impl Media<'_> {
 
     pub(crate) async fn replace(&self, name: &TierName) -> Result<()> {
         let (tier, old) = (&self.configured(name)?, self.tiers.named(name)?);
-        let marker = match self.marker(tier).await {
-            Err(error) if error.is(ErrorKind::Corrupt) => None,
-            marker => marker?,
-        };
+        let marker = self.marker(tier).await?;
         if marker.is_some_and(|marker| marker.tier == old.id) {
             return Err(Error::refused(format!(
                 "tier {name} still has its own medium. To heal its copies, run `dal repair`"
@@ -106,25 +105,97 @@ impl Media<'_> {
         })
     }
 
+    /// `None` for a medium that needs a new one.
     async fn marker(&self, tier: &Tier) -> Result<Option<Marker>> {
-        tier.marker().await.map_err(|error| tier.blame(error))
+        let store = self.tiers.store;
+        let claim = unless_corrupt(tier.claim(Some(store)).await);
+        match claim.map_err(|error| tier.blame(error))?.flatten() {
+            Some(Claim::Marked(marker)) if marker.store == store => Ok(Some(marker)),
+            Some(Claim::Marked(Marker { store: other, .. }) | Claim::Unmarked(other))
+                if other != store =>
+            {
+                Err(tier.blame(Error::refused(format!("it belongs to another store, {other}"))))
+            }
+            _ => Ok(None),
+        }
     }
 
     async fn adopt(&self, tier: &Tier, marker: Option<Marker>) -> Result<()> {
+        let marker = match marker {
+            Some(marker) if self.is_copy_of_another(tier, marker).await? => None,
+            marker => marker,
+        };
         self.index.apply(Batch::durable().with(self.mark(tier, marker).await?)).await?;
         self.tiers.reload().await
+    }
+
+    /// Whether its marker is that of another tier in use, though it is not that medium. People
+    /// seed a tier with `cp -a` or rsync, and the marker comes along.
+    async fn is_copy_of_another(&self, tier: &Tier, marker: Marker) -> Result<bool> {
+        let location = tier.backend.describe().location;
+        for other in self.tiers.in_use().iter() {
+            if other.id != marker.tier || other.name == tier.name {
+                continue;
+            }
+            let is_same = match self.tiers.reach(other).await {
+                Ok(other) => tier.is_same_place_as(other, self.ids).await,
+                Err(_) => Ok(other.description.location == location),
+            };
+            if !is_same.map_err(|error| tier.blame(error))? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Gives back the marker that a medium has lost, and a new id to one that is a copy of another.
+    pub(crate) async fn mend_markers<T>(&self, observer: &Observer<T>) -> Result<()> {
+        let in_use = self.tiers.in_use();
+        for (position, tier) in in_use.iter().enumerate() {
+            let twin = in_use[..position].iter().find(|earlier| earlier.id == tier.id);
+            match self.mend_marker(tier, twin.map(|twin| &**twin)).await {
+                Ok(news) => news.into_iter().for_each(|news| observer.warn(news)),
+                // The work that follows reports a tier that is away.
+                Err(error) => tracing::debug!("tier {} was left as it is: {error}", tier.name),
+            }
+        }
+        self.tiers.reload().await
+    }
+
+    async fn mend_marker(
+        &self,
+        in_use: &TierInUse,
+        twin: Option<&TierInUse>,
+    ) -> Result<Option<String>> {
+        let tier = in_use.configured()?;
+        let (name, store) = (&tier.name, self.tiers.store);
+        // A rebuild has to read a medium that it has never seen.
+        if in_use.id == TierId::default() {
+            return Ok(None);
+        }
+        match (tier.claim(Some(store)).await?, twin) {
+            (Some(Claim::Unmarked(holder)), _) if holder == store => {
+                tier.write_marker(Marker::new(store, in_use.id, self.tiers.epoch())).await?;
+                Ok(Some(format!("tier {name} had no sound marker, and has one again")))
+            }
+            (Some(Claim::Marked(marker)), Some(twin)) if marker.tier == in_use.id => {
+                if tier.is_same_place_as(self.tiers.reach(twin).await?, self.ids).await? {
+                    return Ok(None);
+                }
+                self.index.apply(Batch::durable().with(self.mark(tier, None).await?)).await?;
+                Ok(Some(format!(
+                    "tier {name} is a copy of tier {}, and now counts by itself",
+                    twin.name
+                )))
+            }
+            _ => Ok(None),
+        }
     }
 
     /// A medium that already has a marker of this store keeps its id, and so its copies.
     async fn mark(&self, tier: &Tier, marker: Option<Marker>) -> Result<Change> {
         let (store, epoch) = (self.tiers.store, self.tiers.epoch());
         let id = match marker {
-            Some(marker) if marker.store != store => {
-                return Err(tier.blame(Error::refused(format!(
-                    "it belongs to another store, {}",
-                    marker.store
-                ))));
-            }
             Some(marker) => marker.tier,
             None => {
                 let id = self.ids.next();
