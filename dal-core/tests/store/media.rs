@@ -1,6 +1,6 @@
 //! Moving to new media: adding, replacing and retiring tiers.
 
-use dal_core::{AuditOptions, ErrorKind, Role, TierName};
+use dal_core::{AuditOptions, ErrorKind, RebuildOptions, Role, TierName};
 
 use crate::rig::*;
 use crate::sim::{Presence, SimTier};
@@ -121,5 +121,110 @@ fn no_tier_goes_while_another_is_unfilled_and_dead_ones_do_not_hold_each_other()
         for dead in ["second", "third"] {
             store.retire_tier(&name(dead)).await.unwrap();
         }
+    });
+}
+
+/// As `cp -a` or rsync would.
+fn seed(from: &SimTier, to: &SimTier) {
+    from.files().into_iter().for_each(|(key, bytes)| to.plant(&key, bytes));
+}
+
+#[test]
+fn a_tier_that_was_seeded_from_another_counts_by_itself_and_its_copies_are_used() {
+    for way in ["add", "replace", "rebuild"] {
+        simulate(async {
+            let (mut rig, store) = Rig::started().await;
+            let secret = put(&store, "secret", 1000).await;
+            store.preserve().await.unwrap();
+            let rotten = put(&store, "rotten", 1000).await;
+            store.preserve().await.unwrap();
+            let seeded = match way {
+                "replace" => rig.display.clone(),
+                _ => rig.add_tier("new", Role::Preservation),
+            };
+            seed(&rig.vault, &seeded);
+            seeded.flip(rotten.container, rotten.offset);
+            let mut store = rig.restart().await;
+            match way {
+                "add" => store.add_tier(&name("new")).await.unwrap(),
+                "replace" => store.replace_tier(&name("display")).await.unwrap(),
+                _ => {
+                    rig.rebuild(Default::default()).await;
+                    store = rig.open().await;
+                }
+            }
+            let audited = audit(&store, AuditOptions::all()).await;
+            assert_eq!(audited.len(), 2 * rig.tiers.len(), "{way}");
+            assert_eq!(repair(&store).await.len(), 1, "only the rotten copy is written");
+            assert_eq!(purge(&store, &secret).await.unwrap(), 0);
+            assert_eq!(rig.traces(content_of(&secret)), [""; 0]);
+            assert_eq!(seeded.copy(rotten.container), rig.vault.copy(rotten.container));
+        });
+    }
+}
+
+#[test]
+fn one_medium_under_two_names_still_counts_once() {
+    simulate(async {
+        let (mut rig, store) = Rig::started().await;
+        let object = put(&store, "a", 1000).await;
+        rig.tiers.push(("again", Role::Preservation, rig.vault.clone()));
+        let store = rig.restart().await;
+        store.add_tier(&name("again")).await.unwrap();
+        store.preserve().await.unwrap();
+        assert_eq!(store.stat(object.id).await.unwrap().copies.len(), 2);
+        assert!(store.status().await.unwrap().warnings[0].contains("count once"));
+    });
+}
+
+#[test]
+fn a_marker_is_healed_whichever_of_its_bytes_rots() {
+    simulate(async {
+        let (rig, store) = Rig::started().await;
+        put(&store, "a", 1000).await;
+        store.preserve().await.unwrap();
+        let sound = rig.vault.files()["dal-tier.json"].clone();
+        for at in 0..sound.len() {
+            let mut rotten = sound.clone();
+            rotten[at] ^= 2;
+            rig.vault.lose("markers/1.json");
+            rig.vault.plant("dal-tier.json", rotten);
+            assert_eq!(repair(&store).await.len(), 0, "byte {at}");
+            let status = store.status().await.unwrap();
+            assert_eq!((status.read_only, status.warnings), (false, vec![]), "byte {at}");
+        }
+    });
+}
+
+#[test]
+fn the_last_tier_comes_back_without_a_sound_marker() {
+    let stranger = r#"{"format":1,"store":"00000000-0000-7000-8000-000000000000",
+        "tier":"00000000-0000-7000-8000-000000000001","epoch":1}"#;
+    for marker in [None, Some(""), Some(stranger)] {
+        simulate(async {
+            let (rig, store) = Rig::started().await;
+            let object = put(&store, "a", 1000).await;
+            store.preserve().await.unwrap();
+            rig.vault.lose("dal-tier.json");
+            marker.inspect(|text| rig.vault.plant("dal-tier.json", text.as_bytes().into()));
+            let site = rig.elsewhere();
+            assert_eq!(site.rebuild(RebuildOptions::take_over()).await.0.problems, 0);
+            let store = site.open().await;
+            assert_reads(&store, [&object]).await;
+            put(&store, "b", 10).await;
+            assert_eq!(store.preserve().await.unwrap().objects, 1);
+        });
+    }
+}
+
+#[test]
+fn a_take_over_holds_where_the_first_marker_cannot_be_overwritten() {
+    simulate(async {
+        let (rig, old) = Rig::started().await;
+        put(&old, "a", 10).await;
+        let first = rig.vault.files()["dal-tier.json"].clone();
+        rig.elsewhere().rebuild(RebuildOptions::take_over()).await;
+        rig.vault.plant("dal-tier.json", first);
+        assert_fails(old.preserve().await, ErrorKind::Refused, "taken over");
     });
 }

@@ -3,12 +3,14 @@
 mod compare;
 mod describe;
 mod gather;
+mod markers;
 mod rebuilder;
 mod reconcile;
 
 use std::sync::Arc;
 
-use futures::{TryStreamExt, future::join_all};
+use futures::TryStreamExt;
+use markers::Claims;
 use rebuilder::{Medium, Rebuilder};
 use serde::{Deserialize, Serialize};
 
@@ -22,7 +24,7 @@ use super::tier::Tier;
 use crate::backend::{Batch, IndexStore};
 use crate::clock::Ids;
 use crate::format::keys::staging::ASIDE;
-use crate::{Container, Error, NodeId, Observer, Result, StoreId};
+use crate::{Container, Error, NodeId, Observer, Result};
 
 /// How to rebuild.
 #[derive(Clone, Debug, Default)]
@@ -63,8 +65,10 @@ pub(super) async fn in_place(
     options: RebuildOptions,
     observer: &Observer<Container>,
 ) -> Result<Rebuilt> {
-    let (markers, owner) = (read_markers(tiers).await, staging.owner().await?);
-    let store = whose(&markers, owner)?;
+    let owner = staging.owner().await?;
+    let of_staging = owner.map(|owner| owner.store);
+    let claims = Claims::of(tiers, of_staging).await;
+    let store = claims.store(of_staging)?;
     backend.salvage().await?;
     let index = Index::new(backend.clone());
     let known = index.get(STORE, IDENTITY).await.ok().flatten();
@@ -77,13 +81,11 @@ pub(super) async fn in_place(
     }
 
     // This store is the writer only if its staging or its index held the epoch that the tiers show.
-    let on_tiers = markers
-        .iter()
-        .filter_map(|(_, marker)| marker.as_ref().ok())
-        .map(|marker| marker.epoch)
-        .max();
+    let on_tiers = claims.epoch();
     let held = owner.map(|owner| owner.epoch).max(known.map(|known| known.epoch)).unwrap_or(0);
     let mut epoch = if Some(held) >= on_tiers { held } else { 0 };
+    let newest_epoch = on_tiers.unwrap_or(held).max(1);
+    let markers = claims.mend(newest_epoch, &index, ids, observer).await?;
     let node = match owner {
         Some(owner) => owner.node,
         None => sole_node(&index).await?.unwrap_or_else(|| ids.next()),
@@ -107,9 +109,10 @@ pub(super) async fn in_place(
         staging.write_file(&ASIDE.file("see-the-loose-folder"), futures::stream::empty()).await?;
     }
     if options.take_over {
-        epoch = held.max(
-            on_tiers.ok_or_else(|| Error::unreachable("no tier is within reach to take over"))?,
-        ) + 1;
+        if markers.iter().all(|(_, marker)| marker.is_err()) {
+            return Err(Error::unreachable("no tier is within reach to take over"));
+        }
+        epoch = held.max(newest_epoch) + 1;
         for (tier, marker) in
             markers.iter().filter_map(|(tier, marker)| Some((tier, marker.as_ref().ok()?)))
         {
@@ -142,10 +145,10 @@ pub(super) async fn drill(
     parts.tiers.reload().await?;
     let tiers: Vec<_> =
         parts.tiers.media().iter().filter_map(|tier| tier.configured().ok().cloned()).collect();
-    let (markers, store) = (read_markers(&tiers).await, parts.tiers.store);
-    if whose(&markers, Some(Owner { epoch: 0, store, node: parts.journal.node }))? != store {
-        return Err(Error::refused("the tiers belong to another store"));
-    }
+    let store = parts.tiers.store;
+    let claims = Claims::of(&tiers, Some(store)).await;
+    claims.store(Some(store))?;
+    let markers = claims.as_they_are();
     let mut rebuilder = Rebuilder::new(
         &scratch,
         &parts.staging,
@@ -157,41 +160,6 @@ pub(super) async fn drill(
     rebuilder.run(&markers).await?;
     rebuilder.compare_with(&parts.index).await?;
     Ok(Rebuilt { read_only: parts.tiers.epoch() == 0, ..rebuilder.found })
-}
-
-async fn read_markers(tiers: &[Tier]) -> Vec<(&Tier, Result<Marker>)> {
-    let read = |tier| async move {
-        let marker = Tier::marker(tier)
-            .await
-            .and_then(|marker| marker.ok_or_else(|| Error::unreachable("its marker is not there")));
-        (tier, marker.map_err(|error| tier.blame(error.context("it is unreachable"))))
-    };
-    join_all(tiers.iter().map(read)).await
-}
-
-/// The one store that staging and the tiers belong to.
-fn whose(markers: &[(&Tier, Result<Marker>)], owner: Option<Owner>) -> Result<StoreId> {
-    let of_tiers = markers.iter().filter_map(|(tier, marker)| {
-        Some((marker.as_ref().ok()?.store, format!("tier {}", tier.name)))
-    });
-    let mut claims =
-        owner.map(|owner| (owner.store, "staging".to_owned())).into_iter().chain(of_tiers);
-    let Some((store, first)) = claims.next() else {
-        let causes: Vec<_> = markers
-            .iter()
-            .filter_map(|(_, marker)| Some(marker.as_ref().err()?.to_string()))
-            .collect();
-        return Err(Error::unreachable(format!(
-            "there is nothing to rebuild from: {}",
-            causes.join("; ")
-        )));
-    };
-    match claims.find(|(other, _)| *other != store) {
-        Some((other, second)) => Err(Error::refused(format!(
-            "{first} is of store {store}, but {second} is of store {other}"
-        ))),
-        None => Ok(store),
-    }
 }
 
 /// Blank staging beside an index with one node takes that node's place.
