@@ -25,12 +25,26 @@ use std::path::Path;
 
 pub use config::Config;
 use dal_core::{Result, Store};
+use futures::StreamExt;
 pub use registry::Registry;
 
 /// Opens the store in `folder`, after making it with the default configuration if there is none.
+///
+/// Programs call this at every start, so beside an embedded index that is in use, blank staging is
+/// taken for a disk that is not mounted. The store then opens, and refuses writes.
 pub async fn init(folder: impl AsRef<Path>) -> Result<Store> {
     Config::write_default(&folder)?;
-    Registry::default().compose(&Config::load(folder)?)?.init().await
+    let config = Config::load(folder)?;
+    let builder = Registry::default().compose(&config)?;
+    if config.index.kind() == "redb"
+        && let Ok(store) = builder.clone().open().await
+    {
+        if store.containers().next().await.is_some() {
+            return Ok(store);
+        }
+        store.close().await?;
+    }
+    builder.init().await
 }
 
 /// Opens the store in `folder`, with the built-in backends.

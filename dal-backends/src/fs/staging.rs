@@ -1,7 +1,8 @@
 //! Staging in a folder.
 
-use std::fs::{File, TryLockError};
+use std::fs::{File, Metadata, TryLockError};
 use std::io::{self, IoSlice};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -69,11 +70,11 @@ impl ContainerStore for FsStaging {
 
     async fn create(&self, key: &Key) -> Result<Box<dyn ContainerWriter>> {
         let (root, path) = (self.root.clone(), self.path(key));
+        let locked = self.lock.lock().as_ref().and_then(|folder| folder.metadata().ok());
         blocking(move || {
             let create = || {
                 let folder = path.parent().unwrap_or(&root);
-                // Fails if the disk is not mounted.
-                root.metadata()?;
+                require_mounted(&root, locked)?;
                 disk::make_folder(folder)?;
                 let file = File::create_new(&path)?;
                 file.sync_all()?;
@@ -115,6 +116,18 @@ impl ContainerStore for FsStaging {
         // Some network filesystems report no size at all.
         Ok((disk.f_blocks > 0).then(|| Capacity::new(bytes(disk.f_bavail), bytes(disk.f_blocks))))
     }
+}
+
+/// Fails unless `root` is there, and is still the folder that was `locked`.
+fn require_mounted(root: &Path, locked: Option<Metadata>) -> io::Result<()> {
+    let identity = |folder: Metadata| (folder.dev(), folder.ino());
+    let now = identity(root.metadata()?);
+    if locked.is_some_and(|locked| identity(locked) != now) {
+        return Err(io::Error::other(
+            "staging was unmounted or moved: put it back, and start again",
+        ));
+    }
+    Ok(())
 }
 
 struct Writer(Arc<(File, PathBuf)>);

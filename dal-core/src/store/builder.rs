@@ -293,18 +293,12 @@ impl Builder {
                     "the index is of store {ours}, but staging is of store {theirs}"
                 )));
             }
-            None if index.containers().try_any(async |row| row.is_staged()).await? => {
-                return Ok(Err(Error::unreachable(
-                    "staging is blank, though the index knows containers that are not preserved. Mount it; or \
-                     run `dal init` if this is a new node; or run `dal rebuild` if it is lost",
-                )));
-            }
+            // A bare mount point looks the same, and would hide what is put once it is mounted.
             None => {
-                let owner =
-                    Owner { epoch: identity.epoch, store: identity.store, node: ids.next() };
-                self.staging.backend.prepare().await?;
-                self.staging.lock(self.patience).await?;
-                self.staging.set_owner(owner).await.map(|()| owner)?
+                return Ok(Err(Error::unreachable(
+                    "staging is blank. Mount it; or run `dal init` if this is a new node; or run \
+                     `dal rebuild` if it is lost or was replaced",
+                )));
             }
         };
         if index.get(NODES, owner.node).await?.is_none() {

@@ -3,7 +3,7 @@
 use dal_core::{AuditOptions, ErrorKind, RebuildOptions, Role, TierName};
 
 use crate::rig::*;
-use crate::sim::{Presence, SimTier};
+use crate::sim::{Presence, SimStaging, SimTier};
 
 fn name(text: &str) -> TierName {
     text.parse().unwrap()
@@ -226,5 +226,23 @@ fn a_take_over_holds_where_the_first_marker_cannot_be_overwritten() {
         rig.elsewhere().rebuild(RebuildOptions::take_over()).await;
         rig.vault.plant("dal-tier.json", first);
         assert_fails(old.preserve().await, ErrorKind::Refused, "taken over");
+    });
+}
+
+#[test]
+fn a_bare_mount_point_in_the_place_of_staging_takes_no_puts() {
+    simulate(async {
+        let (rig, store) = Rig::started().await;
+        let object = put(&store, "a", 10).await;
+        store.preserve().await.unwrap();
+        let bare = Rig { staging: SimStaging::new(&rig.world), ..rig.clone() };
+        let store = bare.restart().await;
+        assert_fails(store.put_bytes("x", named("x")).await, ErrorKind::Unreachable, "Mount it");
+        assert_reads(&store, [&object]).await;
+        assert!(store.status().await.unwrap().warnings[0].contains("staging is blank"));
+        assert!(bare.staging.files("").is_empty());
+
+        bare.rebuild(RebuildOptions::default()).await;
+        put(&bare.open().await, "b", 10).await;
     });
 }
