@@ -42,17 +42,63 @@ fn every_container_unpacks_without_a_warning_to_a_valid_bag_and_matches_its_chec
     }
 }
 
-#[test]
-fn the_recipe_in_a_containers_readme_restores_the_files_under_their_names() {
-    let desk = varied_store();
-    for tar in desk.containers_on("preservation") {
-        desk.shell(&format!("mkdir -p bare; tar -xf {} -C bare", tar.display())).exits(0);
+/// Unpacks a tier's containers into `bare/<folder>`.
+fn unpack(desk: &Desk, tier: &str, folder: &str) {
+    for tar in desk.containers_on(tier) {
+        let script =
+            format!("mkdir -p 'bare/{folder}'; tar -xf {} -C 'bare/{folder}'", tar.display());
+        desk.shell(&script).exits(0);
     }
-    let readme = desk.shell("set -- bare/*/README.txt; cat \"$1\"").text();
-    let recipe = &readme[readme.find("  ( set -e").unwrap()..];
-    assert_eq!(desk.shell(&format!("cd bare\n{recipe}")).exits(0).stderr, "");
-    assert_eq!(desk.tree("bare/restored/in"), desk.tree("in"));
+}
 
-    desk.shell("set -- bare/*/data/*; echo rot >> \"$1\"").exits(0);
-    desk.shell(&format!("cd bare\n{recipe}")).exits(1).says("FAILED");
+/// Saves the last indented block of a container's `README.txt` as `recipe`.
+fn save_recipe(desk: &Desk) {
+    let readme = desk.shell("cat \"$(find bare -name README.txt | sort | tail -1)\"").text();
+    let mut lines: Vec<_> = readme.lines().rev().take_while(|line| line.starts_with(' ')).collect();
+    lines.reverse();
+    desk.write("recipe", lines.join("\n"));
+}
+
+#[test]
+#[ignore = "needs dash and BusyBox"]
+fn the_recipe_restores_files_under_their_names_and_with_their_times_in_any_shell() {
+    let desk = varied_store();
+    desk.shell(
+        "touch -d 2001-02-03T04:05:06Z in/empty; dal put in/empty --name in/empty --preserve",
+    )
+    .exits(0);
+    unpack(&desk, "preservation", ".");
+    save_recipe(&desk);
+    desk.shell("mkdir applets; busybox --install -s applets").exits(0);
+    for shell in ["bash", "dash", "PATH=$PWD/../applets sh"] {
+        let ran = desk.shell(&format!("cd bare; rm -rf restored; {shell} ../recipe"));
+        assert_eq!(ran.exits(0).stderr, "");
+        assert_eq!(desk.tree("bare/restored/in"), desk.tree("in"), "{shell}");
+        assert_eq!(desk.shell("stat -c %Y bare/restored/in/empty").text(), "981173106\n");
+    }
+}
+
+#[test]
+fn the_recipe_restores_all_that_is_intact_and_not_purged_and_names_the_rest() {
+    let desk = Desk::new();
+    let ids = ["purged", "rotten once", "rotten twice", "sound"].map(|name| {
+        desk.write("file", name);
+        text(&desk.shell(&format!("dal put file --name '{name}' --json")).json()[0]["id"])
+    });
+    desk.ok("preserve");
+    desk.damage("preservation", &ids[1], 0);
+    desk.damage("preservation", &ids[2], 0);
+    unpack(&desk, "preservation", "an old medium");
+    desk.ok(&format!("purge {} --reason test --yes", ids[0]));
+    desk.damage("display", &ids[2], 0);
+    desk.damage("display", &ids[3], 0);
+    unpack(&desk, "display", "a new medium");
+    save_recipe(&desk);
+    desk.shell("for names in bare/*/*/dal/names.txt; do sed -i s/sound/wrong/ \"$names\"; done")
+        .exits(0);
+
+    let ran = desk.shell("cd bare; sh ../recipe").exits(1);
+    assert_eq!(ran.stderr, format!("FAILED: rotten twice ({}) is damaged or missing\n", ids[2]));
+    let restored = ["rotten once", "sound"].map(|name| (name.into(), name.into()));
+    assert_eq!(desk.tree("bare/restored"), restored.into());
 }

@@ -41,7 +41,7 @@ impl Inspection {
 
         let mut reader = HashingCursor::new(file.stream(0..scan.end).await?, progress.clone());
         let cursor = &mut reader.cursor;
-        let prologue = prologue(container).concat();
+        let prologue = prologue::of(container, file).await?;
         let mut tags_intact =
             !scan.damaged && cursor.take(prologue.len() as u64).await? == prologue;
         let (mut flawed, mut tags) = (Vec::new(), Vec::new());

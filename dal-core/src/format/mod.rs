@@ -9,6 +9,7 @@ pub(crate) mod inspect;
 pub(crate) mod keys;
 pub(crate) mod member;
 pub(crate) mod object;
+pub(crate) mod prologue;
 pub(crate) mod record;
 pub(crate) mod scan;
 pub(crate) mod tail;
@@ -19,18 +20,6 @@ use crate::ContainerId;
 
 /// The version that this code writes, and the newest that it reads.
 pub(crate) const VERSION: u32 = 1;
-
-const BAGIT: &str = "BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n";
-
-/// The members that every container starts with.
-pub(crate) fn prologue(container: ContainerId) -> Vec<Bytes> {
-    let time = container.created();
-    let readme = Bytes::from_static(include_bytes!("README.txt"));
-    let mut chunks = member::file(container, "bagit.txt", time, BAGIT.into());
-    chunks.extend(member::file(container, "README.txt", time, readme));
-    chunks.push(member::folder(container, "data/", time));
-    chunks
-}
 
 /// A journal member that starts at `offset`.
 pub(crate) fn journal(

@@ -93,10 +93,9 @@ impl Original {
             .filter(|object| !torn.contains(&object.id))
             .cloned()
             .collect();
-        for range in scan
-            .unaccounted(&accounted, end)
-            .into_iter()
-            .filter(|range| range.end > format::length(&format::prologue(id)))
+        let prologue = format::prologue::of(id, &self.file).await?.len() as u64;
+        for range in
+            scan.unaccounted(&accounted, end).into_iter().filter(|range| range.end > prologue)
         {
             let key = staging.set_aside(keys::staging::container(id), range).await?;
             warnings.push(format!(

@@ -77,7 +77,7 @@ impl Packer {
             objects,
             excused,
         };
-        packer.push(format::prologue(id)).await?;
+        packer.push(format::prologue::new(id)).await?;
         packer.journal().await.map(|()| packer)
     }
 

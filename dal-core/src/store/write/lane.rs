@@ -108,7 +108,7 @@ impl Lane {
     pub(crate) async fn create(&mut self, origin: Origin, now: Timestamp) -> Result<()> {
         self.writer =
             Some(self.staging.backend.create(&keys::staging::container(self.id())).await?);
-        self.commit(0, format::prologue(self.id()), &[Record::Origin(origin)], now).await
+        self.commit(0, format::prologue::new(self.id()), &[Record::Origin(origin)], now).await
     }
 
     pub(crate) async fn writer(&mut self) -> Result<&mut dyn ContainerWriter> {

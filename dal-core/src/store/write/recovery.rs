@@ -87,7 +87,8 @@ impl Journal {
         let id = at.row.id;
         if let Some(&acknowledged) = lanes.lent.get(&id) {
             // A lane that was made for its holder has acknowledged its origin since it was lent.
-            let replay = self.read_unseen(at, acknowledged.max(self.first_group_end(id))).await?;
+            let limit = acknowledged.max(self.first_group_end(id).await?);
+            let replay = self.read_unseen(at, limit).await?;
             return enter(index, replay, true).await.map(|_| None);
         }
         let trusted = !lanes.abandoned.contains(&id);
@@ -105,7 +106,7 @@ impl Journal {
         writer.sync().await?;
         let replay = self.read_unseen(at, size).await?;
         let scan = &replay.scan;
-        if scan.end == 0 && size <= self.first_group_end(id) {
+        if scan.end == 0 && size <= self.first_group_end(id).await? {
             return self.staging.backend.remove(&[key]).await.map(|()| None);
         }
         // Where there is any doubt nothing is cut, and `preserve` sets those bytes aside.
@@ -118,8 +119,9 @@ impl Journal {
     }
 
     /// The length of a container that holds its origin and nothing else.
-    fn first_group_end(&self, id: ContainerId) -> u64 {
-        format::length(&format::prologue(id)) + 2 * SECTOR
+    async fn first_group_end(&self, id: ContainerId) -> Result<u64> {
+        let prologue = format::prologue::of(id, &self.staging.container(id)).await?;
+        Ok(prologue.len() as u64 + 2 * SECTOR)
     }
 
     async fn read_unseen(&self, at: Position, limit: u64) -> Result<Replay> {
