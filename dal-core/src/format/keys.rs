@@ -21,6 +21,8 @@ pub(crate) fn parse_checksum_line(container: ContainerId, bytes: &[u8]) -> Optio
 }
 
 pub(crate) mod tier {
+    use jiff::{Timestamp, tz::TimeZone};
+
     use super::{ContainerId, Key};
 
     pub(crate) const TAR: &str = ".tar";
@@ -47,6 +49,16 @@ pub(crate) mod tier {
 
     pub(crate) fn containers() -> Key {
         Key::trusted("containers")
+    }
+
+    /// The folders of the months from `first` to `last`.
+    pub(crate) fn months(first: Timestamp, last: Timestamp) -> Vec<Key> {
+        let number = |time: Timestamp| {
+            let date = TimeZone::UTC.to_datetime(time);
+            i32::from(date.year()) * 12 + i32::from(date.month()) - 1
+        };
+        let folder = |month: i32| format!("containers/{:04}/{:02}", month / 12, month % 12 + 1);
+        (number(first)..=number(last)).map(folder).map(Key::trusted).collect()
     }
 
     /// A folder for each month keeps folders small and lets people find their way.
@@ -76,7 +88,7 @@ pub(crate) mod staging {
     pub(crate) const SCRATCH: Folder = Folder("scratch");
     /// Bytes that no record accounts for, kept in case they were acknowledged.
     pub(crate) const ASIDE: Folder = Folder("aside");
-    /// One empty file whose name says whose staging this is.
+    /// Empty files whose names say whose staging this is, and which container left it last.
     pub(crate) const NODE: Folder = Folder("node");
 
     impl Folder {
@@ -91,6 +103,12 @@ pub(crate) mod staging {
 
     pub(crate) fn container(id: ContainerId) -> Key {
         CONTAINERS.file(format_args!("{id}.tar"))
+    }
+
+    pub(crate) const FREED: &str = ".freed";
+
+    pub(crate) fn freed(id: ContainerId) -> Key {
+        NODE.file(format_args!("{id}{FREED}"))
     }
 
     pub(crate) fn loose(id: ObjectId) -> Key {

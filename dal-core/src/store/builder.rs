@@ -8,6 +8,7 @@ use super::Tier;
 use super::housekeeping::Media;
 use super::index::Index;
 use super::index::spaces::{IDENTITY, INDEX_VERSION, Identity, NEWEST_ID, NODES, NodeEntry, STORE};
+use super::lag;
 use super::leases::Leases;
 use super::parts::Parts;
 use super::rebuild::{self, RebuildOptions, Rebuilt};
@@ -255,6 +256,7 @@ impl Builder {
         let transactions = Arc::new(Transactions::new(journal.clone()));
         if staging_fault.is_none() {
             journal.settle().await?;
+            lag::compare_with_staging(&index, &staging).await?;
             // On a full disk this waits for a later start, and reads go on.
             if identity.epoch > 0
                 && let Err(error) = transactions.expire(true).await

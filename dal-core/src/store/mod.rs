@@ -8,6 +8,7 @@ mod handle;
 mod housekeeping;
 mod identify;
 mod index;
+mod lag;
 mod leases;
 mod marker;
 mod nodes;
@@ -112,6 +113,13 @@ impl Store {
     /// Whether it refuses writes, since another store is the writer.
     pub fn is_read_only(&self) -> bool {
         self.parts.tiers.epoch() == 0
+    }
+
+    /// Whether the index has been seen to lack what staging or a tier holds, as after a restore
+    /// from a backup. Puts still work, and a [rebuild](Builder::rebuild) merges both sides.
+    pub async fn is_behind(&self) -> Result<bool> {
+        self.parts.ready_to_read().await?;
+        Ok(lag::noted(&self.parts.index).await?.is_some())
     }
 
     /// Its settings.

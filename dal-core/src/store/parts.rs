@@ -8,6 +8,7 @@ use tokio::sync::{Mutex, MutexGuard, OnceCell};
 use super::checks::Recorder;
 use super::housekeeping::{Auditor, Media, Purger, Repairer};
 use super::index::Index;
+use super::lag;
 use super::leases::{HOUSEKEEPING, Lease, Leases};
 use super::preserve::{Copier, Preserver, Rewriter, Sealer, Sweeper};
 use super::read::{Catalog, Reader};
@@ -51,14 +52,22 @@ impl Parts {
             return Err(fault.clone());
         }
         self.journal.settle().await?;
-        let ask_tiers = || async {
-            let tiers = self.tiers.media();
-            let markers = join_all(tiers.iter().map(|tier| self.tiers.reach(tier)));
-            // A tier that is down must not stop a put. Each write to a tier asks again.
-            let _ = tokio::time::timeout(EPOCH_PATIENCE, markers).await;
-        };
-        self.epoch_checked.get_or_init(ask_tiers).await;
+        self.epoch_checked.get_or_init(|| self.ask_tiers()).await;
         self.tiers.require_writer()
+    }
+
+    /// Whether another store has taken over, or has gone on from where this one is.
+    async fn ask_tiers(&self) {
+        let tiers = self.tiers.media();
+        let answers = join_all(tiers.iter().map(|tier| async {
+            self.tiers.reach(tier).await?;
+            lag::look_for_namesakes(&self.index, tier, self.journal.node).await
+        }));
+        // A tier that is down must not stop a put. Each write to a tier asks again.
+        let _ = tokio::time::timeout(EPOCH_PATIENCE, answers).await;
+        if let Ok(Some(lag)) = lag::noted(&self.index).await {
+            tracing::warn!("{lag}");
+        }
     }
 
     pub(super) async fn ready_to_maintain(&self) -> Result<MutexGuard<'_, ()>> {

@@ -68,6 +68,12 @@ impl Staging {
         self.backend.remove(&others).await
     }
 
+    /// The marks of the containers that left last, each with its id.
+    pub(crate) async fn freed(&self) -> Result<Vec<(Key, ContainerId)>> {
+        let mark = |entry: Entry| keys::id_of(&entry.key, FREED).map(|id| (entry.key, id));
+        Ok(self.list(NODE).await?.into_iter().filter_map(mark).collect())
+    }
+
     /// For the folders that hold a few files.
     pub(crate) async fn list(&self, folder: Folder) -> Result<Vec<Entry>> {
         self.backend.list(&folder.key()).try_collect().await

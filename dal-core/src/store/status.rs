@@ -7,6 +7,7 @@ use futures::{TryStreamExt, future::join_all};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::lag;
 use super::nodes::{self, Node};
 use super::parts::Parts;
 use super::settings::is_stale;
@@ -28,6 +29,10 @@ pub struct Status {
     pub node: NodeId,
     /// Whether it refuses writes, since another store is the writer.
     pub read_only: bool,
+    /// Whether staging or a tier holds what the index has not seen, so that these figures are
+    /// too low until a rebuild.
+    #[serde(default)]
+    pub index_behind: bool,
     /// Committed objects.
     pub objects: u64,
     /// The sum of their sizes.
@@ -139,11 +144,13 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
     let in_use = tiers.in_use();
     let answers =
         join_all(in_use.iter().map(|tier| tokio::time::timeout(PATIENCE, tiers.reach(tier)))).await;
+    let mut reachable = Vec::new();
     for (tier, answer) in in_use.iter().zip(answers) {
         let silent = |_| Some(format!("tier {} is unreachable: it does not answer", tier.name));
         let fault =
             answer.map_or_else(silent, |reached| reached.err().map(|error| error.to_string()));
         status.tiers.push(TierStatus::new(tier, fault.is_none()));
+        reachable.extend(fault.is_none().then(|| tier.clone()));
         status.warnings.extend(fault);
     }
     status.read_only = tiers.epoch() == 0;
@@ -152,7 +159,9 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
     );
 
     let (mut rows, now, mut staged) = (index.containers(), parts.ids.now(), Vec::new());
+    let mut recent = lag::Recent::up_to(now);
     while let Some(row) = rows.try_next().await? {
+        recent.consider(&row);
         for (tier, counts) in in_use.iter().zip(&mut status.tiers) {
             let every = tier
                 .configured()
@@ -168,6 +177,12 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
         }
         staged.extend(row.is_staged().then_some(row));
     }
+    let lag = match lag::noted(index).await? {
+        Some(noted) => Some(noted),
+        None => recent.look(index, tiers, reachable).await?,
+    };
+    status.index_behind = lag.is_some();
+    status.warnings.extend(lag.map(|lag| lag.to_string()));
     for node in nodes::describe(index, &staged).await? {
         status.unpreserved_objects += node.unpreserved_objects;
         status.unpreserved_bytes += node.unpreserved_bytes;

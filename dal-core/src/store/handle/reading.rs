@@ -110,8 +110,8 @@ impl Store {
         rows.try_filter(move |row| std::future::ready(listed(row))).boxed()
     }
 
-    /// The store's health at a glance. It reads the containers' rows and the tiers' markers, and
-    /// no object's.
+    /// The store's health at a glance. It reads the containers' rows, and no object's. Of each
+    /// tier it reads the marker, and lists the latest months.
     pub async fn status(&self) -> Result<Status> {
         self.parts.ready_to_read().await?;
         status::gather(&self.parts).await

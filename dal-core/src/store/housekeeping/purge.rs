@@ -55,6 +55,7 @@ impl Purger<'_> {
         let survey = Survey::take(index, tiers).await?;
         tiers.require_writer()?;
         survey.require_all_known()?;
+        survey.require_current_index(index, tiers).await?;
         journal.close_containers(|id| plan.contains_key(&id)).await?;
 
         for (container, tombstones) in plan {

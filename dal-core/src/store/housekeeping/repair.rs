@@ -35,6 +35,7 @@ impl Repairer<'_> {
         let survey = Survey::take(self.index, self.tiers).await?;
         self.tiers.require_writer()?;
         survey.require_all_known()?;
+        survey.require_current_index(self.index, self.tiers).await?;
         let (needy, mut findings) = self.needy(&survey, observer).await?;
         for id in needy {
             let _alone = self.maintenance.lock().await;

@@ -6,13 +6,14 @@ use std::sync::Arc;
 use futures::{TryStreamExt, future::join_all};
 use jiff::Timestamp;
 
+use crate::backend::Key;
 use crate::error::unless_corrupt;
 use crate::format::account::Account;
 use crate::format::keys::{self, tier};
 use crate::format::tail::Tail;
-use crate::store::Tier;
 use crate::store::index::Index;
 use crate::store::tiers::{TierInUse, Tiers};
+use crate::store::{Tier, lag};
 use crate::{ContainerId, ContainerState, Error, Result, TierId, TierName};
 
 /// The files of one container on one tier.
@@ -30,8 +31,13 @@ pub(crate) struct Inventory(pub(crate) BTreeMap<ContainerId, Listed>);
 
 impl Inventory {
     pub(crate) async fn of(tier: &Tier) -> Result<Self> {
-        let (mut entries, mut containers) =
-            (tier.backend.list(&tier::containers()), BTreeMap::<_, Listed>::new());
+        Self::within(tier, &[tier::containers()]).await
+    }
+
+    pub(crate) async fn within(tier: &Tier, folders: &[Key]) -> Result<Self> {
+        let listings: Vec<_> = folders.iter().map(|folder| tier.backend.list(folder)).collect();
+        let mut entries = futures::stream::select_all(listings);
+        let mut containers = BTreeMap::<_, Listed>::new();
         let unlisted = |error| tier.blame(error).with_kind(crate::ErrorKind::Unreachable);
         while let Some(entry) = entries.try_next().await.map_err(unlisted)? {
             for suffix in [tier::TAR, tier::CHECKSUM, tier::TAIL] {
@@ -96,10 +102,19 @@ impl Survey {
         tiers: &Tiers,
         media: Vec<Arc<TierInUse>>,
     ) -> Result<Self> {
-        let listings = join_all(
-            media.iter().map(|tier| async { Inventory::of(tiers.reach(tier).await?).await }),
-        )
-        .await;
+        Self::within(index, tiers, media, &[tier::containers()]).await
+    }
+
+    pub(crate) async fn within(
+        index: &Index,
+        tiers: &Tiers,
+        media: Vec<Arc<TierInUse>>,
+        folders: &[Key],
+    ) -> Result<Self> {
+        let listings = media
+            .iter()
+            .map(|tier| async { Inventory::within(tiers.reach(tier).await?, folders).await });
+        let listings = join_all(listings).await;
         let mut survey =
             Self { tiers: media.into_iter().zip(listings).collect(), unknown: Vec::new() };
         // After the listings: a container's row is durable before its first copy is made.
@@ -143,9 +158,16 @@ impl Survey {
         }
     }
 
-    /// Fails if an unknown container may be this store's own. The index is then from the past,
-    /// and preserving could undo a purge or overwrite a copy. Strangers' files stop nothing.
-    pub(crate) async fn require_current_index(&self, tiers: &Tiers) -> Result<()> {
+    /// Fails if the index is behind. Preserving could then undo a purge.
+    pub(crate) async fn require_current_index(&self, index: &Index, tiers: &Tiers) -> Result<()> {
+        match self.sign_of_lag(tiers).await? {
+            Some(sign) => Err(lag::note(index, sign).await),
+            None => lag::require_none(index).await,
+        }
+    }
+
+    /// An unknown container that may be this store's own. Strangers' files show nothing.
+    pub(crate) async fn sign_of_lag(&self, tiers: &Tiers) -> Result<Option<String>> {
         for (id, name) in &self.unknown {
             let tier = tiers.named(name)?;
             let listed = self
@@ -158,11 +180,9 @@ impl Survey {
                 Err(_) => listed.counted.is_some(),
             };
             if ours {
-                return Err(Error::refused(format!(
-                    "the index is older than tier {name}, which holds container {id}: run `dal rebuild`"
-                )));
+                return Ok(Some(format!("tier {name} holds container {id}")));
             }
         }
-        Ok(())
+        Ok(None)
     }
 }

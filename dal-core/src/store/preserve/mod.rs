@@ -95,7 +95,7 @@ impl Preserver<'_> {
         self.sweeper.tidy_staging().await?;
         let survey = Survey::take(self.index, self.tiers).await?;
         self.tiers.require_writer()?;
-        survey.require_current_index(self.tiers).await.map(|()| survey)
+        survey.require_current_index(self.index, self.tiers).await.map(|()| survey)
     }
 
     /// Does what earlier runs and purges, of any node, had to leave undone on the tiers.

@@ -16,6 +16,7 @@ use serde::{Deserialize, Serialize};
 
 use super::index::Index;
 use super::index::spaces::{IDENTITY, INDEX_VERSION, Identity, NODES, NodeEntry, STORE, TIERS};
+use super::lag;
 use super::marker::Marker;
 use super::parts::Parts;
 use super::preserve::Inventory;
@@ -122,12 +123,10 @@ pub(super) async fn in_place(
         }
     }
     staging.set_owner(Owner { epoch, store, node }).await?;
-    index
-        .apply(
-            Batch::durable()
-                .with(STORE.set(IDENTITY, &Identity { epoch, rebuilding: false, ..identity })),
-        )
-        .await?;
+    let marks: Vec<_> = staging.freed().await?.into_iter().map(|(mark, _)| mark).collect();
+    staging.backend.remove(&marks).await?;
+    let rebuilt = STORE.set(IDENTITY, &Identity { epoch, rebuilding: false, ..identity });
+    index.apply(Batch::durable().with(rebuilt).with(lag::forget())).await?;
     Ok(Rebuilt { read_only: epoch == 0, ..rebuilder.found })
 }
 

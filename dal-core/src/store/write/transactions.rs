@@ -14,6 +14,7 @@ use crate::store::index::Index;
 use crate::store::index::spaces::{
     DECISIONS, NODES, PARTS, Part, TRANSACTIONS, UNDECIDED, container_of_part,
 };
+use crate::store::lag;
 use crate::store::notices::Notice;
 use crate::store::settings::has_passed;
 use crate::{Error, ErrorKind, Result, Transaction, TxId, TxState};
@@ -244,6 +245,10 @@ impl Transactions {
     /// transient transactions have too. Gives those that it rolled back.
     pub(crate) async fn expire(&self, at_start: bool) -> Result<Vec<Transaction>> {
         let mut expired = Vec::new();
+        // A commit may be among what the index has not seen.
+        if lag::noted(self.index()).await?.is_some() {
+            return Ok(expired);
+        }
         for listed in self.undecided().await? {
             let decided = self.index().get(DECISIONS, listed.id).await?.is_some();
             if !self.is_ours(&listed).await? || listed.state != TxState::Open && !decided {
