@@ -19,7 +19,7 @@ pub(crate) fn install() {
     // redb panics on some damaged files. The index backend turns that into an error of its own.
     let default = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        if panic.location().is_none_or(|place| !place.file().contains("/redb-")) {
+        if !dal_backends::redb::is_catching_panics() {
             default(panic);
         }
     }));

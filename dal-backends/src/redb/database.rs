@@ -1,6 +1,5 @@
 //! The life of the redb file: making it, opening it, and what follows a failure.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::{fs, io};
@@ -11,6 +10,7 @@ use parking_lot::{Mutex, RwLock};
 use redb::{Durability, ReadableDatabase};
 
 use super::overlay::Overlay;
+use super::panics::caught;
 use super::tables::{Outcome, Reader, Writer};
 use crate::fs::disk::{self, at};
 
@@ -91,7 +91,7 @@ impl Database {
             return Ok(());
         }
         let mut open = self.open.write();
-        let _ = catch_unwind(AssertUnwindSafe(|| drop(open.take())));
+        caught(|| drop(open.take()));
         if self.path.metadata().map_err(at(&self.path))?.len() == 0 {
             return Err(self.damaged("it is empty"));
         }
@@ -196,10 +196,10 @@ impl Database {
 
     /// Runs redb, which can panic on a damaged file.
     fn guarded<T>(&self, work: impl FnOnce() -> Outcome<T>) -> Result<T> {
-        let error = match catch_unwind(AssertUnwindSafe(work)) {
-            Ok(Ok(value)) => return Ok(value),
-            Ok(Err(error)) => self.translate(error),
-            Err(_) => self.damaged("its structure is broken"),
+        let error = match caught(work) {
+            Some(Ok(value)) => return Ok(value),
+            Some(Err(error)) => self.translate(error),
+            None => self.damaged("its structure is broken"),
         };
         if error.is(ErrorKind::Full) {
             self.ran_out_at.store(self.free_bytes(), SeqCst);
@@ -243,6 +243,13 @@ impl Database {
             ErrorKind::Corrupt,
             format!("the index {} is damaged ({cause}): run `dal rebuild`", self.path.display()),
         )
+    }
+}
+
+impl Drop for Database {
+    /// redb commits as it closes, which can panic like any other write.
+    fn drop(&mut self) {
+        caught(|| drop(self.open.get_mut().take()));
     }
 }
 

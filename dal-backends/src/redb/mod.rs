@@ -3,6 +3,7 @@
 mod database;
 mod encoding;
 mod overlay;
+mod panics;
 mod recent;
 mod tables;
 
@@ -15,6 +16,7 @@ use dal_core::{
 };
 use database::Database;
 use encoding::{decode_json, subject_key, text_key};
+pub use panics::is_catching_panics;
 use recent::Recent;
 use tables::{CHECKS, CONTAINERS, CURRENT, MEMBERS, NAMES, Reader, VALUES};
 
