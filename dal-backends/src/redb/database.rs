@@ -7,11 +7,14 @@ use std::{fs, io};
 use dal_core::backend::Batch;
 use dal_core::{Error, ErrorKind, Result};
 use parking_lot::{Mutex, RwLock};
-use redb::{Durability, ReadableDatabase};
+use redb::backends::FileBackend;
+use redb::{Durability, ReadableDatabase, StorageBackend};
 
+use super::damage::Damage;
 use super::overlay::Overlay;
 use super::panics::caught;
 use super::tables::{Outcome, Reader, Writer};
+use super::verified::Verified;
 use crate::fs::disk::{self, at};
 
 /// redb's own default is 1 GiB. The page cache does the rest.
@@ -31,6 +34,7 @@ pub(super) struct Database {
     open: RwLock<Option<Open>>,
     /// redb refuses everything after one I/O error, and reopening loses what was not durable.
     failed: AtomicBool,
+    damage: Damage,
     /// The free bytes when a write last found no room.
     ran_out_at: AtomicU64,
     /// The batches since the last durable one. Writers hold it, since redb takes one at a time anyway.
@@ -45,8 +49,14 @@ struct Open {
 
 impl Database {
     pub(super) fn new(path: PathBuf) -> Self {
-        let (open, failed, ran_out_at, unsynced) = Default::default();
-        Self { path, open, failed, ran_out_at, unsynced }
+        Self {
+            path,
+            open: RwLock::default(),
+            failed: AtomicBool::default(),
+            damage: Damage::default(),
+            ran_out_at: AtomicU64::default(),
+            unsynced: Mutex::default(),
+        }
     }
 
     fn folder(&self) -> &Path {
@@ -71,6 +81,7 @@ impl Database {
         if self.path.exists() {
             return Ok(());
         }
+        self.damage.forget();
         let draft = self.beside("new");
         disk::make_folder(self.folder())
             .and_then(|()| fs::File::create(&draft))
@@ -92,29 +103,32 @@ impl Database {
         }
         let mut open = self.open.write();
         caught(|| drop(open.take()));
+        self.damage.forget();
         if self.path.metadata().map_err(at(&self.path))?.len() == 0 {
             return Err(self.damaged("it is empty"));
         }
-        let mut builder = redb::Builder::new();
-        builder.set_cache_size(CACHE_BYTES);
-        let writable = match fs::File::options().write(true).open(&self.path) {
+        let writable = match fs::File::options().read(true).write(true).open(&self.path) {
             Err(_) => Err(Error::new(ErrorKind::Refused, "")),
             Ok(_) if !self.has_room() => Err(Error::new(ErrorKind::Full, "")),
-            Ok(_) => self.guarded(|| Ok(builder.open(&self.path)?)),
+            Ok(file) => self.open_verified(FileBackend::new(file)),
         };
         *open = Some(match writable {
             Err(error) if matches!(error.kind(), ErrorKind::Full | ErrorKind::Refused) => {
                 let overlay =
                     fs::File::open(&self.path).and_then(Overlay::over).map_err(at(&self.path))?;
-                Open {
-                    database: self.guarded(|| Ok(builder.create_with_backend(overlay)?))?,
-                    unwritable: Some(error.kind()),
-                }
+                Open { database: self.open_verified(overlay)?, unwritable: Some(error.kind()) }
             }
             writable => Open { database: writable?, unwritable: None },
         });
         self.failed.store(false, SeqCst);
         Ok(())
+    }
+
+    fn open_verified(&self, storage: impl StorageBackend) -> Result<redb::Database> {
+        let storage = Verified::new(storage, self.damage.clone());
+        let mut builder = redb::Builder::new();
+        builder.set_cache_size(CACHE_BYTES);
+        self.guarded(|| Ok(builder.create_with_backend(storage)?))
     }
 
     pub(super) fn disconnect(&self) -> Result<()> {
@@ -124,14 +138,7 @@ impl Database {
 
     /// Reads the whole file, and moves it out of the way unless it is sound.
     pub(super) fn set_aside_if_damaged(&self) -> Result<()> {
-        let checked = self.connect().and_then(|()| {
-            self.apply(Batch::durable())?;
-            let mut open = self.open.write();
-            self.guarded(|| {
-                Ok(open.as_mut().map(|open| open.database.check_integrity()).transpose()?)
-            })
-        });
-        match checked {
+        match self.check_everything() {
             Err(error) if error.is(ErrorKind::Corrupt) => {
                 let _ = self.disconnect();
                 let aside = self.beside("damaged");
@@ -146,13 +153,22 @@ impl Database {
         }
     }
 
+    fn check_everything(&self) -> Result<()> {
+        self.connect()?;
+        self.apply(Batch::durable())?;
+        if let Some(open) = self.open.write().as_mut() {
+            self.guarded(|| Ok(open.database.check_integrity()?))?;
+        }
+        Ok(())
+    }
+
     fn with_open<T>(&self, work: impl FnOnce(&Open) -> Result<T>) -> Result<T> {
         match self.open.read().as_ref().filter(|_| !self.failed.load(SeqCst)) {
             Some(open) => work(open),
-            None => Err(Error::new(
-                ErrorKind::Unreachable,
-                format!("the index {} is not open", self.path.display()),
-            )),
+            None => Err(self.known_damage().unwrap_or_else(|| {
+                let message = format!("the index {} is not open", self.path.display());
+                Error::new(ErrorKind::Unreachable, message)
+            })),
         }
     }
 
@@ -198,7 +214,7 @@ impl Database {
     fn guarded<T>(&self, work: impl FnOnce() -> Outcome<T>) -> Result<T> {
         let error = match caught(work) {
             Some(Ok(value)) => return Ok(value),
-            Some(Err(error)) => self.translate(error),
+            Some(Err(error)) => self.known_damage().unwrap_or_else(|| self.translate(error)),
             None => self.damaged("its structure is broken"),
         };
         if error.is(ErrorKind::Full) {
@@ -230,15 +246,16 @@ impl Database {
                 ErrorKind::Other,
                 format!("it has version {version}: use a newer DAL"),
             )),
-            // One flipped bit would look the same.
-            redb::Error::Corrupted(cause) if cause.contains("format version") => {
-                self.damaged(format_args!("{cause}. If a newer DAL wrote it, use that"))
-            }
             other => self.damaged(other),
         }
     }
 
+    fn known_damage(&self) -> Option<Error> {
+        self.damage.cause().map(|cause| self.damaged(cause))
+    }
+
     fn damaged(&self, cause: impl std::fmt::Display) -> Error {
+        self.damage.note(&cause);
         Error::new(
             ErrorKind::Corrupt,
             format!("the index {} is damaged ({cause}): run `dal rebuild`", self.path.display()),

@@ -1,11 +1,13 @@
 //! The embedded index: one file, and no service to run.
 
+mod damage;
 mod database;
 mod encoding;
 mod overlay;
 mod panics;
 mod recent;
 mod tables;
+mod verified;
 
 use std::{path::PathBuf, sync::Arc};
 
@@ -25,6 +27,9 @@ use crate::fs::disk::blocking;
 /// An index in a redb file, which one process has open at a time.
 ///
 /// On a full or read-only disk it still opens: changes then stay in memory, and durable ones fail.
+///
+/// Every page is checked as it is read. A call that meets damage fails with
+/// [`Corrupt`](dal_core::ErrorKind::Corrupt), and [`salvage`](IndexStore::salvage) sets the file aside.
 pub struct RedbIndex {
     database: Arc<Database>,
     recent: Recent,
@@ -104,8 +109,10 @@ impl IndexStore for RedbIndex {
         limit: usize,
     ) -> Result<Vec<Object>> {
         let after = after.map(|id| [*container.as_bytes(), *id.as_bytes()].concat());
-        self.scan(move |reader| reader.objects_listed(MEMBERS, container.as_bytes(), after, limit))
-            .await
+        self.scan(move |reader| {
+            reader.objects_listed(MEMBERS, container.as_bytes(), after, limit)
+        })
+        .await
     }
 
     async fn container(&self, id: ContainerId) -> Result<Option<Container>> {
