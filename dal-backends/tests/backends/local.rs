@@ -83,7 +83,7 @@ async fn a_damaged_redb_file_gives_right_rows_or_points_to_rebuild() {
         std::fs::write(&path, bytes).unwrap();
         let index = RedbIndex::new(&path);
         match async { index.connect().await.and(index.object(object.id).await) }.await {
-            Ok(row) => assert!(row.is_none_or(|row| row == object)),
+            Ok(row) => assert_eq!(row.as_ref(), Some(&object)),
             Err(error) => {
                 assert!(error.to_string().contains("dal rebuild"), "{error}");
                 index.salvage().await.unwrap();

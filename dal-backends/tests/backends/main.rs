@@ -4,6 +4,7 @@
 #[cfg(feature = "ingest")]
 mod archive;
 mod config;
+mod damaged_index;
 mod local;
 #[cfg(all(feature = "azure", feature = "postgres", feature = "s3"))]
 mod remote;
