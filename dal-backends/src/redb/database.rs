@@ -11,6 +11,7 @@ use redb::backends::FileBackend;
 use redb::{Durability, ReadableDatabase, StorageBackend};
 
 use super::damage::Damage;
+use super::inspection::inspect;
 use super::overlay::Overlay;
 use super::panics::caught;
 use super::tables::{Outcome, Reader, Writer};
@@ -159,7 +160,7 @@ impl Database {
         if let Some(open) = self.open.write().as_mut() {
             self.guarded(|| Ok(open.database.check_integrity()?))?;
         }
-        Ok(())
+        self.read(inspect)
     }
 
     fn with_open<T>(&self, work: impl FnOnce(&Open) -> Result<T>) -> Result<T> {

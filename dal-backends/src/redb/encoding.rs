@@ -1,7 +1,7 @@
 //! Keys and rows as bytes, in an encoding of our own, since redb's may change between its versions.
 //!
-//! A row is a version byte, its body, and four bytes of checksum over key and body. redb checks
-//! its own checksums only during a repair, so without ours a flipped bit would be read as data.
+//! A row is a version byte, its body, and four bytes of checksum over key and body. Unlike a
+//! page's checksum it is never worked out afresh, so it shows damage that was copied to a new page.
 
 use dal_core::{Object, Subject};
 use jiff::Timestamp;
@@ -14,6 +14,14 @@ const VERSION: u8 = 1;
 /// Text, a zero byte and the rest, which sorts as the pair does.
 pub(super) fn text_key(text: &str, rest: &[u8]) -> Vec<u8> {
     [text.as_bytes(), &[0], rest].concat()
+}
+
+pub(super) fn name_key(object: &Object) -> Vec<u8> {
+    text_key(object.name.as_str(), object.id.as_bytes())
+}
+
+pub(super) fn member_key(object: &Object) -> Vec<u8> {
+    [*object.container.as_bytes(), *object.id.as_bytes()].concat()
 }
 
 pub(super) fn subject_key(subject: Subject) -> Vec<u8> {
@@ -39,6 +47,10 @@ pub(super) fn wrap(key: &[u8], body: &[u8]) -> Vec<u8> {
 fn intact<'a>(key: &[u8], row: &'a [u8]) -> Option<(&'a u8, &'a [u8])> {
     let (row, stated) = row.split_last_chunk()?;
     row.split_first().filter(|_| *stated == checksum(key, row))
+}
+
+pub(super) fn is_intact(key: &[u8], row: &[u8]) -> bool {
+    intact(key, row).is_some()
 }
 
 fn unwrap<'a>(key: &[u8], row: &'a [u8]) -> Option<&'a [u8]> {

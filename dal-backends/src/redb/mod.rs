@@ -3,6 +3,7 @@
 mod damage;
 mod database;
 mod encoding;
+mod inspection;
 mod overlay;
 mod panics;
 mod recent;
@@ -20,7 +21,7 @@ use database::Database;
 use encoding::{decode_json, subject_key, text_key};
 pub use panics::is_catching_panics;
 use recent::Recent;
-use tables::{CHECKS, CONTAINERS, CURRENT, MEMBERS, NAMES, Reader, VALUES};
+use tables::{BY_CONTAINER, BY_NAME, CHECKS, CONTAINERS, CURRENT, Reader, VALUES};
 
 use crate::fs::disk::blocking;
 
@@ -97,7 +98,7 @@ impl IndexStore for RedbIndex {
     async fn objects_by_name(&self, query: NameQuery) -> Result<Vec<Object>> {
         let after = query.after.map(|(name, id)| text_key(name.as_str(), id.as_bytes()));
         self.scan(move |reader| {
-            reader.objects_listed(NAMES, query.prefix.as_bytes(), after, query.limit)
+            reader.objects_listed(BY_NAME, query.prefix.as_bytes(), after, query.limit)
         })
         .await
     }
@@ -110,7 +111,7 @@ impl IndexStore for RedbIndex {
     ) -> Result<Vec<Object>> {
         let after = after.map(|id| [*container.as_bytes(), *id.as_bytes()].concat());
         self.scan(move |reader| {
-            reader.objects_listed(MEMBERS, container.as_bytes(), after, limit)
+            reader.objects_listed(BY_CONTAINER, container.as_bytes(), after, limit)
         })
         .await
     }

@@ -6,13 +6,15 @@ use dal_core::backend::{Batch, Change, Precondition};
 use dal_core::{Container, Object, ObjectId};
 use redb::{ReadTransaction, ReadableTable, TableDefinition, WriteTransaction};
 
-use super::encoding::{self, decode_json, decode_object, encode_json, subject_key, text_key};
+use super::encoding::{
+    self, decode_json, decode_object, encode_json, member_key, name_key, subject_key, text_key,
+};
 
 type Bytes = &'static [u8];
-type Definition = TableDefinition<'static, Bytes, Bytes>;
+pub(super) type Definition = TableDefinition<'static, Bytes, Bytes>;
 
 /// By id.
-const OBJECTS: Definition = TableDefinition::new("objects");
+pub(super) const OBJECTS: Definition = TableDefinition::new("objects");
 /// Empty rows by name and object id.
 pub(super) const NAMES: Definition = TableDefinition::new("objects_by_name");
 /// Empty rows by container and object id.
@@ -26,13 +28,32 @@ pub(super) const CHECKS: Definition = TableDefinition::new("audit");
 /// By space and key.
 pub(super) const VALUES: Definition = TableDefinition::new("values");
 
+/// A table of empty rows, whose keys end with an object's id.
+#[derive(Clone, Copy)]
+pub(super) struct List {
+    table: Definition,
+    key_of: fn(&Object) -> Vec<u8>,
+}
+
+pub(super) const BY_NAME: List = List { table: NAMES, key_of: name_key };
+pub(super) const BY_CONTAINER: List = List { table: MEMBERS, key_of: member_key };
+
 pub(super) type Outcome<T> = Result<T, redb::Error>;
+
+/// Reports `damage` unless the condition holds.
+pub(super) fn require(holds: bool, damage: &str) -> Outcome<()> {
+    if holds { Ok(()) } else { Err(redb::Error::Corrupted(damage.into())) }
+}
 
 fn sound<T>(row: Option<T>) -> Outcome<T> {
     row.ok_or_else(|| redb::Error::Corrupted("a row does not match its checksum".into()))
 }
 
-fn decoded<T>(key: &[u8], row: &[u8], decode: impl Fn(&[u8], &[u8]) -> Option<T>) -> Outcome<T> {
+pub(super) fn decoded<T>(
+    key: &[u8],
+    row: &[u8],
+    decode: impl Fn(&[u8], &[u8]) -> Option<T>,
+) -> Outcome<T> {
     sound(decode(key, row)).map_err(|damage| {
         encoding::newer_version(key, row).map_or(damage, redb::Error::UpgradeRequired)
     })
@@ -46,6 +67,30 @@ fn get<T>(
     table.get(key)?.map(|row| decoded(key, row.value(), decode)).transpose()
 }
 
+fn check_row(key: &[u8], row: &[u8]) -> Outcome<()> {
+    sound(encoding::is_intact(key, row).then_some(()))
+}
+
+/// Checks the rows on both sides of where a search for `sought` ends.
+///
+/// A search that a damaged key leads astray ends beside that key, or between rows that do not
+/// enclose what was sought.
+fn check_neighbours(
+    table: &impl ReadableTable<Bytes, Bytes>,
+    sought: &[u8],
+    check: impl Fn(&[u8], &[u8]) -> Outcome<()>,
+) -> Outcome<()> {
+    if let Some((key, row)) = table.range(..sought)?.next_back().transpose()? {
+        require(key.value() < sought, "its rows are out of order")?;
+        check(key.value(), row.value())?;
+    }
+    if let Some((key, row)) = table.range(sought..)?.next().transpose()? {
+        require(key.value() >= sought, "its rows are out of order")?;
+        check(key.value(), row.value())?;
+    }
+    Ok(())
+}
+
 pub(super) struct Reader(pub(super) ReadTransaction);
 
 impl Reader {
@@ -55,7 +100,12 @@ impl Reader {
         key: &[u8],
         decode: impl Fn(&[u8], &[u8]) -> Option<T>,
     ) -> Outcome<Option<T>> {
-        get(&self.0.open_table(table)?, key, decode)
+        let table = self.0.open_table(table)?;
+        let row = get(&table, key, decode)?;
+        if row.is_none() {
+            check_neighbours(&table, key, check_row)?;
+        }
+        Ok(row)
     }
 
     pub(super) fn object(&self, id: ObjectId) -> Outcome<Option<Object>> {
@@ -70,31 +120,53 @@ impl Reader {
         limit: usize,
         decode: impl Fn(&[u8], &[u8]) -> Option<T>,
     ) -> Outcome<Vec<T>> {
-        let start =
-            after.as_deref().filter(|after| *after >= prefix).map_or(Included(prefix), Excluded);
-        let (table, mut page) = (self.0.open_table(table)?, Vec::new());
-        for row in table.range((start, Unbounded))?.take(limit) {
-            let (key, row) = row?;
-            if !key.value().starts_with(prefix) {
-                break;
-            }
-            page.push(decoded(key.value(), row.value(), &decode)?);
-        }
-        Ok(page)
+        let read = |key: &[u8], row: &[u8]| decoded(key, row, &decode);
+        self.range(table, prefix, after, limit, read, check_row)
     }
 
-    /// The objects whose ids end the keys of a page of `list`.
+    /// The objects of a page of `list`.
     pub(super) fn objects_listed(
         &self,
-        list: Definition,
+        list: List,
         prefix: &[u8],
         after: Option<Vec<u8>>,
         limit: usize,
     ) -> Outcome<Vec<Object>> {
         let objects = self.0.open_table(OBJECTS)?;
-        let ids =
-            self.page(list, prefix, after, limit, |key, _| key.last_chunk::<16>().copied())?;
-        ids.iter().map(|id| sound(get(&objects, id, decode_object)?)).collect()
+        // The key has no checksum, so it is compared with the object's row, which has one.
+        let read = |key: &[u8], _: &[u8]| {
+            let id = sound(key.last_chunk::<16>())?;
+            let object = sound(get(&objects, id, decode_object)?)?;
+            require((list.key_of)(&object) == key, "an object is listed in the wrong place")?;
+            Ok(object)
+        };
+        self.range(list.table, prefix, after, limit, read, |key, row| read(key, row).map(drop))
+    }
+
+    /// `check` is given the rows at the page's edges, where a damaged key would cut it short.
+    fn range<T>(
+        &self,
+        table: Definition,
+        prefix: &[u8],
+        after: Option<Vec<u8>>,
+        limit: usize,
+        read: impl Fn(&[u8], &[u8]) -> Outcome<T>,
+        check: impl Fn(&[u8], &[u8]) -> Outcome<()>,
+    ) -> Outcome<Vec<T>> {
+        let after = after.as_deref().filter(|after| *after >= prefix);
+        let start = after.map_or(Included(prefix), Excluded);
+        let table = self.0.open_table(table)?;
+        check_neighbours(&table, after.unwrap_or(prefix), &check)?;
+        let mut page = Vec::new();
+        for row in table.range((start, Unbounded))?.take(limit) {
+            let (key, row) = row?;
+            if !key.value().starts_with(prefix) {
+                check(key.value(), row.value())?;
+                break;
+            }
+            page.push(read(key.value(), row.value())?);
+        }
+        Ok(page)
     }
 }
 
@@ -192,14 +264,14 @@ impl<'a> Writer<'a> {
             None => self.objects.remove(key)?,
         };
         let old = old.map(|row| sound(decode_object(key, row.value()))).transpose()?;
-        let name_key = |row: &Object| text_key(row.name.as_str(), key);
-        let member_key = |row: &Object| [row.container.as_bytes(), key].concat();
         for (list, old, new) in [
             (&mut self.names, old.as_ref().map(name_key), new.map(name_key)),
             (&mut self.members, old.as_ref().map(member_key), new.map(member_key)),
         ] {
             if old != new {
-                old.map(|key| list.remove(&key[..]).map(drop)).transpose()?;
+                if let Some(key) = old {
+                    require(list.remove(&key[..])?.is_some(), "an object is not listed")?;
+                }
                 new.map(|key| list.insert(&key[..], &[][..]).map(drop)).transpose()?;
             }
         }

@@ -2,6 +2,7 @@
 //!
 //! `DAL_INDEX_HARMS=5000` makes the sweep longer, and `DAL_INDEX_SEED` says which seed it starts at.
 
+mod copied;
 mod rows;
 mod sample;
 
