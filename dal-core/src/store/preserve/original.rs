@@ -79,7 +79,7 @@ impl Original {
         torn: &BTreeSet<ObjectId>,
     ) -> Result<Vec<String>> {
         let (id, scan, mut warnings) = (self.row.id, &self.scan, Vec::new());
-        if self.row.is_sealed() {
+        if self.row.is_sealed() || self.size == 0 {
             return Ok(warnings);
         }
         let end = if scan.beyond == Beyond::Doubtful {
