@@ -38,6 +38,16 @@ impl File {
         Self { uncached: true, ..self }
     }
 
+    /// Whether it is the same file on the same medium.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        let same_medium = match (&self.medium, &other.medium) {
+            (Medium::Staging(ours), Medium::Staging(its)) => Arc::ptr_eq(ours, its),
+            (Medium::Tier(ours), Medium::Tier(its)) => Arc::ptr_eq(ours, its),
+            _ => false,
+        };
+        same_medium && self.key == other.key
+    }
+
     async fn open(&self, options: ReadOptions) -> Result<ByteStream> {
         let options = options.uncached(self.uncached);
         match &self.medium {

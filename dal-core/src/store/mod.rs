@@ -4,6 +4,7 @@ mod builder;
 mod checks;
 #[cfg(feature = "archive")]
 mod facts;
+mod gate;
 mod handle;
 mod housekeeping;
 mod identify;
@@ -18,12 +19,14 @@ mod preserve;
 mod proof;
 mod read;
 mod rebuild;
+mod remainder;
 mod settings;
 mod staging;
 mod status;
 mod tier;
 mod tiers;
 mod values;
+mod witness;
 mod write;
 
 use std::sync::Arc;

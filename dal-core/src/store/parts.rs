@@ -6,6 +6,7 @@ use futures::future::join_all;
 use tokio::sync::{Mutex, MutexGuard, OnceCell};
 
 use super::checks::Recorder;
+use super::gate::Gate;
 use super::housekeeping::{Auditor, Media, Purger, Repairer};
 use super::index::Index;
 use super::lag;
@@ -133,6 +134,7 @@ impl<'a> Crew<'a> {
             staging,
             tiers,
             ids,
+            gate: self.gate(),
             recorder: parts.recorder(index),
             min_copies,
             node,
@@ -140,16 +142,21 @@ impl<'a> Crew<'a> {
         }
     }
 
+    fn gate(self) -> Gate<'a> {
+        let Parts { staging, tiers, settings, .. } = self.parts;
+        Gate { index: self.index, staging, tiers, min_copies: settings.min_copies }
+    }
+
     fn sweeper(self) -> Sweeper<'a> {
-        let Parts { staging, tiers, journal, .. } = self.parts;
-        Sweeper { index: self.index, staging, tiers, journal }
+        Sweeper { gate: self.gate(), journal: &self.parts.journal }
     }
 
     pub(super) fn preserver(self) -> Preserver<'a> {
         let Self { parts: Parts { staging, tiers, ids, journal, transactions, .. }, index, .. } =
             self;
         let sealer = Sealer { index, staging, ids, transactions, node: journal.node };
-        let rewriter = Rewriter { index, staging, tiers, ids, journal, transactions };
+        let rewriter =
+            Rewriter { index, staging, tiers, ids, journal, transactions, gate: self.gate() };
         let (copier, sweeper) = (self.copier(), self.sweeper());
         Preserver {
             index,
@@ -172,9 +179,9 @@ impl<'a> Crew<'a> {
     }
 
     pub(super) fn repairer(self) -> Repairer<'a> {
-        let Self { parts: Parts { staging, tiers, maintenance, .. }, index, .. } = self;
+        let Self { parts: Parts { tiers, maintenance, .. }, index, .. } = self;
         let (copier, sweeper) = (self.copier(), self.sweeper());
-        Repairer { index, staging, tiers, copier, sweeper, maintenance }
+        Repairer { index, tiers, copier, sweeper, maintenance }
     }
 
     pub(super) fn purger(self) -> Purger<'a> {

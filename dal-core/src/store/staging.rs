@@ -1,15 +1,17 @@
 //! The store's view of staging: what lies in which folder, whose it is, and how much room is left.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::{ops::Range, sync::Arc, time::Duration};
 
 use bytesize::ByteSize;
 use futures::{Stream, TryStreamExt};
 
 use crate::backend::{ContainerStore, ContainerWriter, Entry, Key};
+use crate::error::{if_found, unless_corrupt};
 use crate::format::cursor::{File, Seeker};
+use crate::format::inspect::{damaged_objects, has_its_sha256};
 use crate::format::keys::{self, staging::*};
-use crate::{ContainerId, Error, ErrorKind, NodeId, Object, Result, StoreId};
+use crate::{ContainerId, Error, ErrorKind, NodeId, Object, ObjectId, Result, StoreId};
 
 /// Objects leave this much free, or an eighth of a small disk, for tails, records and the index.
 const HEADROOM: u64 = 128 << 20;
@@ -74,6 +76,16 @@ impl Staging {
         Ok(self.list(NODE).await?.into_iter().filter_map(mark).collect())
     }
 
+    /// Leaves a mark that a container has left, by which an index from before that is known.
+    pub(crate) async fn mark_freed(&self, id: ContainerId) -> Result<()> {
+        let marks = self.freed().await?;
+        if marks.iter().all(|(_, marked)| *marked != id) {
+            self.backend.create(&freed(id)).await?;
+        }
+        let earlier = marks.into_iter().filter(|(_, marked)| *marked != id);
+        self.backend.remove(&earlier.map(|(mark, _)| mark).collect::<Vec<_>>()).await
+    }
+
     /// For the folders that hold a few files.
     pub(crate) async fn list(&self, folder: Folder) -> Result<Vec<Entry>> {
         self.backend.list(&folder.key()).try_collect().await
@@ -90,7 +102,7 @@ impl Staging {
     }
 
     /// Each draft's marker, with the containers that it names.
-    pub(crate) async fn drafts(&self) -> Result<Vec<(Key, BTreeSet<ContainerId>)>> {
+    pub(crate) async fn drafts(&self) -> Result<Vec<(Key, Vec<ContainerId>)>> {
         let outputs =
             |key: &Key| key.file_name().split('.').filter_map(|id| id.parse().ok()).collect();
         Ok(self
@@ -119,6 +131,25 @@ impl Staging {
     /// The file that holds the object's bytes.
     pub(crate) fn holder(&self, object: &Object) -> File {
         self.file(if object.is_loose() { loose(object.id) } else { container(object.container) })
+    }
+
+    /// Those of a container's `objects`, in order of offset, whose bytes here are wrong or absent.
+    pub(crate) async fn broken(
+        &self,
+        id: ContainerId,
+        objects: &[Object],
+    ) -> Result<Vec<ObjectId>> {
+        let mut broken = damaged_objects(&self.container(id), objects).await?;
+        for object in objects.iter().filter(|object| object.is_loose()) {
+            let check = async {
+                let mut cursor = self.holder(object).cursor(0..object.size).await?;
+                has_its_sha256(&mut cursor, object).await
+            };
+            if if_found(unless_corrupt(check.await))?.flatten() != Some(true) {
+                broken.push(object.id);
+            }
+        }
+        Ok(broken)
     }
 
     /// Makes `key` anew from `bytes`, durably.

@@ -6,7 +6,7 @@ use super::index::spaces::TierEntry;
 use crate::backend::{Key, LocationTier, UploadOptions, stream_of};
 use crate::error::if_found;
 use crate::format::{cursor::File, keys};
-use crate::{ContainerId, Error, Result, Role, TierId, TierName};
+use crate::{ContainerId, Digest, Error, Result, Role, TierId, TierName};
 
 /// A tier as it is configured.
 #[derive(Clone)]
@@ -41,6 +41,12 @@ impl Tier {
     /// The small file's bytes as the medium has them, or `None` if it is not there.
     pub(crate) async fn read_small(&self, key: &Key) -> Result<Option<bytes::Bytes>> {
         if_found(File::on_tier(&self.backend, key.clone()).uncached().bytes(0..4096).await)
+    }
+
+    /// What a container's `.sha256` file says, if that is there and can be understood.
+    pub(crate) async fn stated_sha256(&self, id: ContainerId) -> Result<Option<Digest>> {
+        let line = self.read_small(&keys::tier::file(id, keys::tier::CHECKSUM)).await?;
+        Ok(line.and_then(|line| keys::parse_checksum_line(id, &line)))
     }
 
     /// Writes a file that stays online, and reads it back.

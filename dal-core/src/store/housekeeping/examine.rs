@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::AuditLevel;
 use crate::format::cursor::HashingCursor;
 use crate::format::inspect::{damaged_objects, has_its_sha256};
-use crate::format::keys::{self, tier};
+use crate::format::keys::tier;
 use crate::format::tail::{Seal, Tail};
 use crate::store::Tier;
 use crate::store::index::Index;
@@ -102,8 +102,7 @@ async fn with_objects(
 
 /// A rebuild relies on the files beside a copy, so they are part of it.
 async fn small_files(row: &Container, tier: &Tier) -> Result<()> {
-    let line = tier.read_small(&tier::file(row.id, tier::CHECKSUM)).await?;
-    if line.and_then(|line| keys::parse_checksum_line(row.id, &line)) != row.sha256 {
+    if tier.stated_sha256(row.id).await? != row.sha256 {
         return Err(Error::corrupt("its .sha256 file is wrong or missing"));
     }
     if tier.backend.describe().cold {

@@ -56,6 +56,10 @@ impl Purger<'_> {
         tiers.require_writer()?;
         survey.require_all_known()?;
         survey.require_current_index(index, tiers).await?;
+        // Such a file may hold the objects too.
+        if let Some((id, error)) = sweeper.sweep_staged().await?.pop() {
+            return Err(error.context(format_args!("container {id} is still in staging")));
+        }
         journal.close_containers(|id| plan.contains_key(&id)).await?;
 
         for (container, tombstones) in plan {

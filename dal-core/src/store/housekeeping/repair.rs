@@ -8,7 +8,6 @@ use crate::format::inspect::damaged_objects;
 use crate::store::checks::{Finding, Findings};
 use crate::store::index::Index;
 use crate::store::preserve::{Copier, Source, Survey, Sweeper};
-use crate::store::staging::Staging;
 use crate::store::tiers::{TierInUse, Tiers};
 use crate::{
     CheckMethod, CheckResult, Container, ContainerId, ContainerState, CopyState, Error, Object,
@@ -17,7 +16,6 @@ use crate::{
 
 pub(crate) struct Repairer<'a> {
     pub(crate) index: &'a Index,
-    pub(crate) staging: &'a Staging,
     pub(crate) tiers: &'a Tiers,
     pub(crate) copier: Copier<'a>,
     pub(crate) sweeper: Sweeper<'a>,
@@ -63,7 +61,7 @@ impl Repairer<'_> {
                 findings.report(finding, observer);
             }
             if row.state == ContainerState::Sealed {
-                self.copier.free_staging(&after).await?;
+                self.copier.free_staging(&after, false).await?;
             }
         }
         let pending =
@@ -185,7 +183,7 @@ impl Repairer<'_> {
             });
             (failures.collect(), lost)
         };
-        self.staging.backend.remove(&[salvaged.key]).await.map(|()| outcome)
+        self.copier.gate.remove_scratch().await.map(|()| outcome)
     }
 }
 

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use crate::backend::Key;
 use crate::format::assemble::assemble;
 use crate::format::cursor::File;
 use crate::format::keys::staging::SCRATCH;
@@ -12,7 +11,6 @@ use crate::{CheckResult, Container, Error, ErrorKind, Progress, Result};
 
 /// A scratch file in staging with the best that the copies give.
 pub(super) struct Salvaged {
-    pub(super) key: Key,
     pub(super) file: File,
     /// Whether it has the container's SHA-256.
     pub(super) whole: bool,
@@ -37,8 +35,7 @@ impl Copier<'_> {
                         written?;
                         self.release(row, &source).await;
                         return Ok(Salvaged {
-                            file: self.staging.file(key.clone()),
-                            key,
+                            file: self.staging.file(key),
                             whole: true,
                             unseen: None,
                         });
@@ -71,11 +68,11 @@ impl Copier<'_> {
         let key = SCRATCH.file(format_args!("{}.tar", row.id));
         let objects = self.index.objects_in(row.id).await?;
         self.staging.write_file(&key, assemble(row.id, row.size, &objects, readable)).await?;
-        let file = self.staging.file(key.clone());
+        let file = self.staging.file(key);
         let whole = match verify(row, &file, &Progress::default()).await {
             Err(error) if !error.is(ErrorKind::Corrupt) => return Err(error),
             outcome => outcome.is_ok(),
         };
-        Ok(Salvaged { key, file, whole, unseen })
+        Ok(Salvaged { file, whole, unseen })
     }
 }

@@ -12,12 +12,13 @@ use crate::error::if_found;
 use crate::format::cursor::File;
 use crate::format::keys::{self, tier};
 use crate::format::tail::{Seal, Tail};
-use crate::store::Tier;
 use crate::store::checks::Recorder;
+use crate::store::gate::Gate;
 use crate::store::index::Index;
 use crate::store::proof::{guarded, verify};
 use crate::store::staging::Staging;
 use crate::store::tiers::{TierInUse, Tiers};
+use crate::store::{Tier, lag};
 use crate::{
     CheckMethod, CheckResult, Container, ContainerCopy, ContainerState, CopyState, Error,
     ErrorKind, NodeId, Observer, Progress, Result,
@@ -28,6 +29,7 @@ pub(crate) struct Copier<'a> {
     pub(crate) staging: &'a Staging,
     pub(crate) tiers: &'a Tiers,
     pub(crate) ids: &'a Ids,
+    pub(crate) gate: Gate<'a>,
     pub(crate) recorder: Recorder,
     pub(crate) min_copies: Option<usize>,
     pub(crate) node: NodeId,
@@ -40,6 +42,8 @@ pub(crate) struct Replication {
     pub(crate) failures: Vec<(Arc<TierInUse>, (CheckResult, Error))>,
     /// Every tier answered, and no source had the right bytes.
     pub(crate) every_source_is_damaged: bool,
+    /// A copy that counts was made from the file in staging.
+    pub(crate) from_staging: bool,
 }
 
 /// Which end a copy failed at.
@@ -93,7 +97,10 @@ impl Copier<'_> {
             let mut source_fault = None;
             for (target, result) in std::mem::take(&mut left).into_iter().zip(results) {
                 match result {
-                    Ok(method) => self.count(row, &target, method).await?,
+                    Ok(method) => {
+                        outcome.from_staging |= source.file.is(&self.staging.container(row.id));
+                        self.count(row, &target, method).await?;
+                    }
                     Err(Fault::Target(error)) => {
                         let result = if error.is(ErrorKind::Corrupt) {
                             CheckResult::Corrupt
@@ -135,23 +142,13 @@ impl Copier<'_> {
         let examine = async {
             let key = tier::file(row.id, tier::TAR);
             let Some(entry) = if_found(tier.backend.stat(&key).await)? else { return Ok(None) };
-            let stated = tier.read_small(&tier::file(row.id, tier::CHECKSUM)).await.ok().flatten();
-            let stated = stated.and_then(|line| keys::parse_checksum_line(row.id, &line));
-            let never_recorded = row.copy_on(target.id).is_none();
-            if never_recorded
-                && stated.is_some_and(|stated| Some(stated) != row.sha256)
-                && row.state == ContainerState::Sealed
-            {
-                return Err(Error::refused(format!(
-                    "it holds another container under the id {}: run `dal rebuild`",
-                    row.id
-                )));
-            }
             if entry.size != row.size {
                 return Ok(None);
             }
             if tier.backend.availability(&key).await? != Availability::Online {
                 // The `.sha256` file is only written once a copy counts.
+                let stated = tier.stated_sha256(row.id).await.ok().flatten();
+                let never_recorded = row.copy_on(target.id).is_none();
                 return Ok((never_recorded && stated.is_some() && stated == row.sha256)
                     .then_some(CheckMethod::Inventory));
             }
@@ -176,6 +173,7 @@ impl Copier<'_> {
     ) -> Result<CheckMethod, Fault> {
         let tier = target.configured().map_err(Fault::Target)?;
         let at_target = |error| Fault::Target(tier.blame(error));
+        self.require_no_rival(row, source, tier).await?;
         // A first copy from staging is proven by its read-back, which saves hashing it twice.
         let proven_later =
             source.tier.is_none() && row.copy_on(target.id).is_none() && !target.description.cold;
@@ -208,6 +206,25 @@ impl Copier<'_> {
             return Err(at_target(error.context("reading the copy back")));
         }
         self.complete(row, &source.file, tier).await.map(|()| method).map_err(at_target)
+    }
+
+    async fn require_no_rival(
+        &self,
+        row: &Container,
+        source: &Source,
+        tier: &Tier,
+    ) -> Result<(), Fault> {
+        let may_replace = self.gate.may_replace(row, tier, &source.file).await;
+        if matches!(may_replace, Ok(true)) {
+            return Ok(());
+        }
+        // The comparison means nothing if it is the source that is wrong.
+        verify(row, &source.file, &Progress::default()).await.map_err(Fault::Source)?;
+        let sign = format!("tier {} holds another container under the id {}", tier.name, row.id);
+        Err(Fault::Target(match may_replace {
+            Ok(_) => lag::note(self.index, sign).await,
+            Err(error) => tier.blame(error),
+        }))
     }
 
     /// Writes the small files of a copy that has been proven, and lets it go cold.
@@ -250,16 +267,22 @@ impl Copier<'_> {
         self.index.update_container(row.id, |row| row.set_copy(copy.clone())).await.map(drop)
     }
 
-    /// Removes a container from this node's staging if enough copies count. Gives whether it did.
-    pub(crate) async fn free_staging(&self, row: &Container) -> Result<bool> {
+    /// Lets a container leave this node's staging if enough copies count. Gives whether they do.
+    pub(crate) async fn free_staging(&self, row: &Container, from_staging: bool) -> Result<bool> {
         if !row.is_sealed() || !self.tiers.suffice(row, self.min_copies) {
             return Ok(false);
         }
-        // Durable first, with every row before it: the index can no longer be replayed from this file.
-        self.index
-            .update_container(row.id, |row| row.state = row.state.max(ContainerState::Preserved))
-            .await?;
-        self.staging.backend.remove(&[keys::staging::container(row.id)]).await.map(|()| true)
+        let preserve = |row: &mut Container| row.state = row.state.max(ContainerState::Preserved);
+        self.index.update_container(row.id, preserve).await?;
+        match from_staging {
+            true => self.gate.remove_copied(row).await?,
+            // If the file stays, the sweep says why.
+            false => drop(self.gate.remove_staged(row.id).await?),
+        }
+        match self.staging.mark_freed(row.id).await {
+            Err(error) if !error.is(ErrorKind::Full) => Err(error),
+            _ => Ok(true),
+        }
     }
 
     /// Makes the copies that `min_copies` let earlier runs go without.

@@ -7,7 +7,7 @@ use futures::{TryStreamExt, future::join_all};
 use jiff::Timestamp;
 
 use crate::backend::Key;
-use crate::error::unless_corrupt;
+use crate::error::{if_found, unless_corrupt};
 use crate::format::account::Account;
 use crate::format::keys::{self, tier};
 use crate::format::tail::Tail;
@@ -63,6 +63,17 @@ impl Inventory {
 }
 
 impl Listed {
+    /// A copy that no listing has shown. On a cold tier its sidecar is tried first.
+    pub(crate) fn of_size(tier: &Tier, size: u64) -> Self {
+        Self { size: Some(size), counted: None, has_sidecar: tier.backend.describe().cold }
+    }
+
+    /// Asks for one container's tar.
+    pub(crate) async fn find(tier: &Tier, id: ContainerId) -> Result<Option<Self>> {
+        let entry = if_found(tier.backend.stat(&tier::file(id, tier::TAR)).await)?;
+        Ok(entry.map(|entry| Self::of_size(tier, entry.size)))
+    }
+
     /// Reads the copy's tail, from the sidecar if there is one, so that nothing cold is touched.
     pub(crate) async fn tail(&self, tier: &Tier, id: ContainerId) -> Result<Tail> {
         let size = self.size.unwrap_or(0);

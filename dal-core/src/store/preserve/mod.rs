@@ -121,6 +121,9 @@ impl Preserver<'_> {
         self.journal.close_containers(|id| !options.only_due || self.journal.is_due(id)).await?;
         self.index.sync().await?;
 
+        // This makes room. What has to stay is reported at the end.
+        self.sweeper.sweep_staged().await?;
+
         let (mut run, mut failures) = (Run::new(observer), Vec::new());
         let staged = self.staged(&mut run).await?;
         let (mut cramped, mut finished) = (
@@ -139,6 +142,7 @@ impl Preserver<'_> {
             failures.extend(self.finish(id, &mut run).await.err().map(|error| (id, error)));
         }
         self.sweeper.tidy_staging().await?;
+        failures.extend(self.sweeper.sweep_staged().await?);
         self.sweeper.sweep_loose(failures.is_empty() && run.preserved.waiting == 0).await?;
         conclude(run, failures)
     }
@@ -227,7 +231,7 @@ impl Preserver<'_> {
         let targets = self.copier.lacking(row);
         let outcome = self.copier.replicate(row, &targets, run.observer.progress()).await?;
         let row = self.index.known_container(row.id).await?;
-        if self.copier.free_staging(&row).await? {
+        if self.copier.free_staging(&row, outcome.from_staging).await? {
             for (_, failure) in &outcome.failures {
                 run.observer.warn(format_args!(
                     "container {} lacks a copy that a later preserve will make: {}",

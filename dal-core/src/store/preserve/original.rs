@@ -10,7 +10,7 @@ use crate::format::tail::Tail;
 use crate::format::{self, keys};
 use crate::store::index::Index;
 use crate::store::staging::Staging;
-use crate::{Container, Error, Object, ObjectId, Result, TxId};
+use crate::{Container, ContainerId, Error, Object, ObjectId, Result, TxId};
 
 /// A container as both its file and the index tell it.
 pub(crate) struct Original {
@@ -44,6 +44,13 @@ impl Original {
         Ok(Self { indexed: index.objects_in(row.id).await?, row, file, size, scan })
     }
 
+    /// A staged file by its journals alone.
+    pub(crate) async fn unindexed(staging: &Staging, id: ContainerId, size: u64) -> Result<Self> {
+        let (row, file) = (Container { id, ..Container::default() }, staging.container(id));
+        let scan = Scan::of(id, file.clone(), 0..size).await?;
+        Ok(Self { row, file, size, scan, indexed: Vec::new() })
+    }
+
     /// Every transaction that it mentions.
     pub(super) fn transactions(&self) -> Vec<TxId> {
         let recorded = self.scan.table.records.iter().filter_map(|record| match record {
@@ -59,7 +66,7 @@ impl Original {
     }
 
     /// Every object that the journal or the index knows, in the order that they lie in.
-    pub(super) fn objects(&self) -> Vec<&Object> {
+    pub(crate) fn objects(&self) -> Vec<&Object> {
         // The journal's version wins, since it has a checksum.
         let all: BTreeMap<_, _> = self
             .indexed
@@ -73,7 +80,7 @@ impl Original {
     }
 
     /// Keeps the bytes of an unsealed original that no record accounts for. Gives a warning for each stretch.
-    pub(super) async fn set_aside(
+    pub(crate) async fn set_aside(
         &self,
         staging: &Staging,
         torn: &BTreeSet<ObjectId>,

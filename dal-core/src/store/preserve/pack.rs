@@ -7,7 +7,7 @@ use crate::backend::ContainerWriter;
 use crate::format::cursor::Seeker;
 use crate::format::inspect::Inspection;
 use crate::format::object::{self, BLOCK, BlockTable};
-use crate::format::record::{Origin, Record};
+use crate::format::record::{Origin, Record, Table};
 use crate::format::scan::Scan;
 use crate::format::{self, keys};
 use crate::store::staging::{Staging, cut};
@@ -45,7 +45,8 @@ pub(super) struct Packer {
 /// A closed container that was written, synced and read back.
 pub(super) struct Output {
     pub(super) row: Container,
-    pub(super) objects: Vec<Object>,
+    /// What it was found to hold.
+    pub(super) table: Table,
 }
 
 impl Packer {
@@ -179,7 +180,7 @@ impl Packer {
                 "a rewritten container did not read back as it was written: check staging's disk",
             ));
         }
-        Ok(Output { row: self.row, objects: self.objects })
+        Ok(Output { row: self.row, table: scan.table })
     }
 }
 

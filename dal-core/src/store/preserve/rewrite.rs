@@ -12,10 +12,11 @@ use crate::backend::{Batch, Change};
 use crate::clock::Ids;
 use crate::error::if_found;
 use crate::format::cursor::Seeker;
-use crate::format::keys::staging::{self, DRAFTS};
+use crate::format::keys::staging::DRAFTS;
 use crate::format::keys::tier::{self, TAR};
 use crate::format::record::Record;
 use crate::format::tail::Tail;
+use crate::store::gate::Gate;
 use crate::store::index::spaces::{PARTS, TOMBSTONES, part_key};
 use crate::store::index::{Index, Projection, noted, put_container, retry_on_conflict};
 use crate::store::staging::Staging;
@@ -53,6 +54,7 @@ pub(crate) struct Rewriter<'a> {
     pub(crate) ids: &'a Ids,
     pub(crate) journal: &'a Journal,
     pub(crate) transactions: &'a Transactions,
+    pub(crate) gate: Gate<'a>,
 }
 
 impl Rewriter<'_> {
@@ -73,21 +75,23 @@ impl Rewriter<'_> {
         self.staging.backend.create(&draft).await?;
         let outcome = self.write_and_switch(&original, tombstones, outputs).await;
         // Whichever side lost goes now. If the switch failed, only the index can tell which.
-        let tidied =
-            super::sweep::settle_draft(self.index, self.staging, &draft, &outputs.into()).await;
-        let (rewritten, gone) = outcome?;
+        let tidied = self.gate.remove_draft(&draft, &outputs).await;
+        let (rewritten, switched) = outcome?;
         tidied?;
-        self.staging.backend.remove(&gone).await?;
+        if let Some((packed, torn)) = switched {
+            let tables: Vec<_> = packed.iter().map(|output| &output.table).collect();
+            self.gate.remove_rewritten(&original, &tables, &torn).await?;
+        }
         Ok(rewritten)
     }
 
-    /// Also gives the files that the switch has made superfluous.
+    /// If there was a switch, it also gives the outputs and the torn objects.
     async fn write_and_switch(
         &self,
         original: &Original,
         tombstones: Vec<Tombstone>,
         outputs: [ContainerId; 2],
-    ) -> Result<(Rewritten, Vec<crate::backend::Key>)> {
+    ) -> Result<(Rewritten, Option<(Vec<Output>, BTreeSet<ObjectId>)>)> {
         let (old, now) = (&original.row, self.ids.now());
         let origin = self.journal.origin(old.supersedes.iter().copied().chain([old.id]).collect());
         let mut successor = Packer::create(self.staging, outputs[0], origin.clone(), now).await?;
@@ -121,7 +125,7 @@ impl Rewriter<'_> {
             && !waiting.is_empty()
             && old.state == ContainerState::Closed
         {
-            return Ok((rewritten, Vec::new()));
+            return Ok((rewritten, None));
         }
         let mut packed = Vec::new();
         if needs_successor {
@@ -138,30 +142,12 @@ impl Rewriter<'_> {
         rewritten.warnings = original.set_aside(self.staging, &sorted.torn).await?;
 
         // Before the switch, since afterwards no row would say that they may go.
-        let rolled_back = sorted
-            .dropped
-            .iter()
-            .filter(|object| object.is_loose() && !purged.contains(&object.id));
-        self.staging
-            .backend
-            .remove(&rolled_back.map(|object| staging::loose(object.id)).collect::<Vec<_>>())
-            .await?;
+        let rolled_back = sorted.dropped.iter().filter(|object| !purged.contains(&object.id));
+        self.gate.remove_rolled_back(&rolled_back.copied().cloned().collect::<Vec<_>>()).await?;
 
         let _uncounted = self.transactions.counting.write().await;
         retry_on_conflict(|| self.switch(original, &packed, &records, &sorted)).await?;
-        let still_loose: BTreeSet<_> = waiting.iter().map(|object| object.id).collect();
-        let loose = original
-            .objects()
-            .into_iter()
-            .filter(|object| object.is_loose() && !still_loose.contains(&object.id));
-        // The container first: while it exists, a rebuild could look for its loose files.
-        Ok((
-            rewritten,
-            [staging::container(old.id)]
-                .into_iter()
-                .chain(loose.map(|object| staging::loose(object.id)))
-                .collect(),
-        ))
+        Ok((rewritten, Some((packed, sorted.torn))))
     }
 
     async fn pack_committed<'o>(
@@ -269,7 +255,7 @@ impl Rewriter<'_> {
         let mut projection = Projection::new(self.index);
         packed
             .iter()
-            .flat_map(|output| &output.objects)
+            .flat_map(|output| &output.table.objects)
             .for_each(|object| projection.staged_object(object.clone()));
         // The other records are indexed already, and what they say may be changing meanwhile.
         let tombstones = records.iter().filter(|record| matches!(record, Record::Tombstone(_)));

@@ -1,100 +1,79 @@
-//! Deleting what is superseded. Every deletion here rests on a durable row that says so.
+//! Finding what is left over in staging and on the tiers, and taking it to the gate.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
-use futures::{StreamExt, TryStreamExt};
+use futures::TryStreamExt;
 
 use super::Survey;
-use crate::backend::{Entry, Key};
-use crate::format::keys::{self, staging, tier};
-use crate::store::index::{Index, PAGE, spaces::TOMBSTONES};
-use crate::store::proof::{compare, verify};
-use crate::store::staging::Staging;
-use crate::store::tiers::{TierInUse, Tiers};
+use crate::backend::{Batch, Entry};
+use crate::format::keys::{self, staging};
+use crate::store::gate::{Gate, Verdict};
+use crate::store::index::{PAGE, lineage::TANGLED};
+use crate::store::lag;
+use crate::store::tiers::TierInUse;
 use crate::store::write::Journal;
-use crate::{Container, ContainerId, ContainerState, Error, ErrorKind, ObjectId, Progress, Result};
+use crate::{Container, ContainerId, ContainerState, Error, Result};
 
 pub(crate) struct Sweeper<'a> {
-    pub(crate) index: &'a Index,
-    pub(crate) staging: &'a Staging,
-    pub(crate) tiers: &'a Tiers,
+    pub(crate) gate: Gate<'a>,
     pub(crate) journal: &'a Journal,
 }
 
-/// Removes the outputs of a rewrite that the index never switched to, and then the draft's mark.
-pub(super) async fn settle_draft(
-    index: &Index,
-    staging: &Staging,
-    mark: &Key,
-    outputs: &BTreeSet<ContainerId>,
-) -> Result<()> {
-    // A switch that reported failure may still have been applied, and must not be lost afterwards.
-    index.sync().await?;
-    for &id in outputs {
-        if index.container(id).await?.is_none() {
-            staging.backend.remove(&[staging::container(id)]).await?;
+impl Verdict {
+    /// Why a file is still in staging, and what to do about it.
+    pub(crate) fn in_staging(self) -> Result<()> {
+        match self {
+            Self::Gone => Ok(()),
+            Self::WaitsFor(other) => Err(Error::refused(format!(
+                "its records belong in container {other}, which is not safe: run `dal repair`, \
+                 or `dal rebuild` if that is lost"
+            ))),
+            Self::Unmerged => Err(Error::refused(
+                "its file has records that the index lacks, as after a restore: run `dal rebuild`",
+            )),
         }
     }
-    staging.backend.remove(std::slice::from_ref(mark)).await
 }
 
 impl Sweeper<'_> {
-    /// Removes what interrupted rewrites and repairs left in staging.
+    /// Removes what interrupted rewrites and repairs had begun to write.
     pub(crate) async fn tidy_staging(&self) -> Result<()> {
         self.journal.settle().await?;
-        for (mark, outputs) in self.staging.drafts().await? {
-            settle_draft(self.index, self.staging, &mark, &outputs).await?;
+        for (mark, outputs) in self.gate.staging.drafts().await? {
+            self.gate.remove_draft(&mark, &outputs).await?;
         }
-        let mut gone: Vec<_> =
-            self.staging.list(staging::SCRATCH).await?.into_iter().map(|entry| entry.key).collect();
-        for id in self.staging.containers().await?.into_keys() {
-            if self
-                .index
-                .container(id)
-                .await?
-                .is_some_and(|row| row.state == ContainerState::Superseded)
-            {
-                gone.push(staging::container(id));
-            }
-        }
-        self.remove(&gone).await
+        self.gate.remove_scratch().await
     }
 
-    async fn remove(&self, keys: &[Key]) -> Result<()> {
-        if keys.is_empty() {
-            return Ok(());
+    /// Removes the staged files of containers that are preserved or replaced. Gives those that
+    /// stay, each with the reason.
+    pub(crate) async fn sweep_staged(&self) -> Result<Vec<(ContainerId, Error)>> {
+        let mut kept = Vec::new();
+        for id in self.gate.staging.containers().await?.into_keys() {
+            if self.gate.index.container(id).await?.is_some_and(|row| !row.is_staged()) {
+                let outcome = self.gate.remove_staged(id).await.and_then(Verdict::in_staging);
+                kept.extend(outcome.err().map(|error| (id, error)));
+            }
         }
-        self.index.sync().await?;
-        self.staging.backend.remove(keys).await
+        Ok(kept)
     }
 
     /// Removes loose files that are packed or purged.
     ///
     /// One with no row is left unless `all_read`: every closed container's journals have been read to
-    /// their end. Its put then never got as far as a record, or else bytes were set aside, and so is it.
+    /// their end, and what could not be read was set aside.
     pub(crate) async fn sweep_loose(&self, all_read: bool) -> Result<()> {
-        let in_doubt = !self.staging.list(staging::ASIDE).await?.is_empty();
-        let mut pages = self.staging.backend.list(&staging::LOOSE.key()).chunks(PAGE);
-        while let Some(page) = pages.next().await {
-            let mut gone = Vec::new();
-            for entry in page {
-                let Entry { key, size, .. } = entry?;
-                let Some(id) =
-                    keys::id_of::<ObjectId>(&key, "").filter(|&id| self.journal.has_settled(id))
-                else {
-                    continue;
-                };
-                match self.index.object(id).await? {
-                    Some(object) if object.is_loose() => continue,
-                    Some(_) => {}
-                    None if self.index.get(TOMBSTONES, id).await?.is_some() => {}
-                    None if !all_read => continue,
-                    None if in_doubt => drop(self.staging.set_aside(key.clone(), 0..size).await?),
-                    None => {}
-                }
-                gone.push(key);
+        let settled = |entry: Entry| {
+            let id = keys::id_of(&entry.key, "").filter(|&id| self.journal.has_settled(id))?;
+            Some((id, entry))
+        };
+        let mut pages = self.gate.staging.backend.list(&staging::LOOSE.key()).try_chunks(PAGE);
+        while let Some(page) = pages.try_next().await.map_err(|error| error.1)? {
+            let files = page.into_iter().filter_map(settled).collect();
+            let unknown = self.gate.remove_loose(files).await?;
+            if all_read {
+                self.gate.remove_unrecorded(unknown).await?;
             }
-            self.remove(&gone).await?;
         }
         Ok(())
     }
@@ -106,38 +85,33 @@ impl Sweeper<'_> {
         survey: &Survey,
         warn: impl Fn(Error),
     ) -> Result<Vec<Container>> {
-        let (mut pending, media) = (self.superseded(survey).await?, self.tiers.media());
-        for (row, successors) in &mut pending {
+        let (mut pending, media) = (self.superseded(survey).await?, self.gate.tiers.media());
+        for (row, heirs) in &mut pending {
             for tier in &media {
-                if row.copy_on(tier.id).is_none()
-                    || successors.is_empty()
-                    || !successors.iter().all(|new| new.counts_on(tier.id))
-                {
+                if row.copy_on(tier.id).is_none() {
                     continue;
                 }
-                let replace = async {
-                    for successor in &*successors {
-                        self.require_there(successor, tier).await?;
-                    }
-                    self.delete(row.id, tier).await
-                };
-                match replace.await {
-                    Ok(()) => row.copies.retain(|copy| copy.tier_id != tier.id),
+                match self.delete(row.id, tier, heirs).await {
+                    Ok(true) => row.copies.retain(|copy| copy.tier_id != tier.id),
+                    Ok(false) => {}
                     Err(error) => warn(error.context(format_args!(
                         "the superseded container {} is pending deletion",
                         row.id
                     ))),
                 }
             }
+            if row.copies.is_empty() {
+                self.gate.index.apply(Batch::default().with(TANGLED.unset(row.id))).await?;
+            }
         }
-        let pending = pending.into_iter().map(|(row, _)| self.tiers.current_view(row));
+        let pending = pending.into_iter().map(|(row, _)| self.gate.tiers.current_view(row));
         Ok(pending.filter(|row| !row.copies.is_empty()).collect())
     }
 
     /// Each superseded container that a tier may still hold, with the containers that replace it.
     async fn superseded(&self, survey: &Survey) -> Result<Vec<(Container, Vec<Container>)>> {
-        let (mut rows, media, mut pending) =
-            (self.index.containers(), self.tiers.media(), BTreeMap::<_, (_, Vec<_>)>::new());
+        let (mut rows, media) = (self.gate.index.containers(), self.gate.tiers.media());
+        let mut pending = BTreeMap::<_, (_, Vec<_>)>::new();
         while let Some(mut row) = rows.try_next().await? {
             if row.state != ContainerState::Superseded {
                 // Successors have greater ids, so their predecessors have been seen.
@@ -155,40 +129,21 @@ impl Sweeper<'_> {
         Ok(pending.into_values().collect())
     }
 
-    /// The index's word is not enough: a medium that was restored from a backup has only the old copy.
-    async fn require_there(&self, successor: &Container, tier: &TierInUse) -> Result<()> {
-        let configured = self.tiers.reach(tier).await?;
-        let there = async {
-            let size = configured.backend.stat(&tier::file(successor.id, tier::TAR)).await?.size;
-            match verify(successor, &configured.file(successor.id, tier::TAR), &Progress::default())
-                .await
-            {
-                Err(error) if error.is(ErrorKind::Offline) => {
-                    compare(size, None, successor.size, None)
-                }
-                outcome => outcome,
+    /// Gives whether the copy is gone.
+    async fn delete(&self, id: ContainerId, tier: &TierInUse, heirs: &[Container]) -> Result<bool> {
+        let index = self.gate.index;
+        match self.gate.delete_copy(id, tier, heirs).await? {
+            Verdict::WaitsFor(_) => Ok(false),
+            Verdict::Unmerged => {
+                let sign =
+                    format!("tier {} has records in container {id} that it lacks", tier.name);
+                Err(lag::note(index, sign).await)
             }
-        };
-        there.await.map_err(|error| {
-            let id = successor.id;
-            configured.blame(error).context(format_args!("its successor {id} cannot be read: run `dal audit --container {id}` and `dal repair`, or `dal rebuild` if that is lost"))
-        })
-    }
-
-    async fn delete(&self, id: ContainerId, tier: &TierInUse) -> Result<()> {
-        // The rows that allow this must outlast it.
-        self.index.sync().await?;
-        let configured = self.tiers.reach_to_write(tier).await?;
-        for suffix in [tier::CHECKSUM, tier::TAIL, tier::TAR] {
-            configured
-                .backend
-                .delete(&tier::file(id, suffix))
-                .await
-                .map_err(|error| configured.blame(error))?;
+            Verdict::Gone => {
+                let cross_off =
+                    |row: &mut Container| row.copies.retain(|copy| copy.tier_id != tier.id);
+                index.update_container(id, cross_off).await.map(|_| true)
+            }
         }
-        self.index
-            .update_container(id, |row| row.copies.retain(|copy| copy.tier_id != tier.id))
-            .await
-            .map(drop)
     }
 }

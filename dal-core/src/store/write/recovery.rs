@@ -8,10 +8,11 @@ use super::lane::{Lane, Position};
 use super::pool::Snapshot;
 use super::replay::Replay;
 use crate::backend::{Batch, Change};
-use crate::format::{self, keys, member::SECTOR, scan::Beyond};
+use crate::format::{keys, scan::Beyond};
+use crate::store::gate;
 use crate::store::index::{Index, spaces::GIVEN_UP};
 use crate::store::staging::cut;
-use crate::{ContainerId, ContainerState, Error, Result};
+use crate::{ContainerState, Error, Result};
 
 impl Journal {
     /// Makes sure that the index shows every acknowledged write. Call it before reading.
@@ -87,7 +88,7 @@ impl Journal {
         let id = at.row.id;
         if let Some(&acknowledged) = lanes.lent.get(&id) {
             // A lane that was made for its holder has acknowledged its origin since it was lent.
-            let limit = acknowledged.max(self.first_group_end(id).await?);
+            let limit = acknowledged.max(gate::first_group_end(&self.staging, id).await?);
             let replay = self.read_unseen(at, limit).await?;
             return enter(index, replay, true).await.map(|_| None);
         }
@@ -106,8 +107,8 @@ impl Journal {
         writer.sync().await?;
         let replay = self.read_unseen(at, size).await?;
         let scan = &replay.scan;
-        if scan.end == 0 && size <= self.first_group_end(id).await? {
-            return self.staging.backend.remove(&[key]).await.map(|()| None);
+        if gate::remove_if_stillborn(&self.staging, id, size, scan).await? {
+            return Ok(None);
         }
         // Where there is any doubt nothing is cut, and `preserve` sets those bytes aside.
         let certain = matches!(scan.beyond, Beyond::Nothing | Beyond::Unfinished) && scan.end > 0;
@@ -116,12 +117,6 @@ impl Journal {
         }
         let resume = trusted && certain && !scan.damaged && replay.torn.is_empty();
         Ok(Some(enter(index, replay, resume).await?).filter(|_| resume))
-    }
-
-    /// The length of a container that holds its origin and nothing else.
-    async fn first_group_end(&self, id: ContainerId) -> Result<u64> {
-        let prologue = format::prologue::of(id, &self.staging.container(id)).await?;
-        Ok(prologue.len() as u64 + 2 * SECTOR)
     }
 
     async fn read_unseen(&self, at: Position, limit: u64) -> Result<Replay> {
