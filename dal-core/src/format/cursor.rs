@@ -6,6 +6,7 @@ use bytes::{Bytes, BytesMut};
 use futures::{StreamExt, TryStreamExt, stream};
 use tokio::{sync::mpsc, task::JoinHandle};
 
+use super::splice::Splice;
 use crate::backend::{ByteStream, ContainerStore, Key, LocationTier, ReadOptions, collect};
 use crate::error::unless_corrupt;
 use crate::{Hasher, Progress, Result};
@@ -22,6 +23,7 @@ pub(crate) struct File {
 enum Medium {
     Staging(Arc<dyn ContainerStore>),
     Tier(Arc<dyn LocationTier>),
+    Splice(Arc<Splice>),
 }
 
 impl File {
@@ -31,6 +33,10 @@ impl File {
 
     pub(crate) fn on_tier(tier: &Arc<dyn LocationTier>, key: Key) -> Self {
         Self { medium: Medium::Tier(tier.clone()), key, uncached: false }
+    }
+
+    pub(crate) fn spliced(splice: Splice) -> Self {
+        Self { medium: Medium::Splice(splice.into()), key: Key::trusted("splice"), uncached: false }
     }
 
     /// The same file, read from the medium itself.
@@ -53,6 +59,7 @@ impl File {
         match &self.medium {
             Medium::Staging(staging) => staging.read(&self.key, options).await,
             Medium::Tier(tier) => tier.read(&self.key, options).await,
+            Medium::Splice(splice) => Ok(splice.clone().read(options)),
         }
     }
 
@@ -161,6 +168,10 @@ impl Seeker {
 
     pub(crate) fn new(file: File) -> Self {
         Self { file, cursor: None }
+    }
+
+    pub(crate) fn file(&self) -> &File {
+        &self.file
     }
 
     /// Fewer bytes than asked for mean that the file ends there. It can go on after an error.

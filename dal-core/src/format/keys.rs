@@ -105,6 +105,10 @@ pub(crate) mod staging {
         CONTAINERS.file(format_args!("{id}.tar"))
     }
 
+    pub(crate) fn draft(outputs: &[ContainerId]) -> Key {
+        DRAFTS.file(outputs.iter().map(ToString::to_string).collect::<Vec<_>>().join("."))
+    }
+
     pub(crate) const FREED: &str = ".freed";
 
     pub(crate) fn freed(id: ContainerId) -> Key {

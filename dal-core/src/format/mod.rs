@@ -12,6 +12,7 @@ pub(crate) mod object;
 pub(crate) mod prologue;
 pub(crate) mod record;
 pub(crate) mod scan;
+pub(crate) mod splice;
 pub(crate) mod tail;
 
 use bytes::Bytes;
