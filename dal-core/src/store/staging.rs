@@ -6,15 +6,21 @@ use std::{ops::Range, sync::Arc, time::Duration};
 use bytesize::ByteSize;
 use futures::{Stream, TryStreamExt};
 
-use crate::backend::{ContainerStore, ContainerWriter, Entry, Key};
+use crate::backend::{Capacity, ContainerStore, ContainerWriter, Entry, Key};
 use crate::error::{if_found, unless_corrupt};
 use crate::format::cursor::{File, Seeker};
 use crate::format::inspect::{damaged_objects, has_its_sha256};
 use crate::format::keys::{self, staging::*};
+use crate::format::object::packed_length;
 use crate::{ContainerId, Error, ErrorKind, NodeId, Object, ObjectId, Result, StoreId};
 
-/// Objects leave this much free, or an eighth of a small disk, for tails, records and the index.
-const HEADROOM: u64 = 128 << 20;
+/// About what an object adds to its container's journal and tail.
+const RECORDS_OF_AN_OBJECT: u64 = 1024;
+
+/// What objects leave free for tails, records and the index.
+fn headroom(capacity: Capacity) -> u64 {
+    (capacity.total / 8).min(128 << 20)
+}
 
 #[derive(Clone)]
 pub(crate) struct Staging {
@@ -193,10 +199,26 @@ impl Staging {
         self.write_file(&copy, pages).await.map(|()| copy)
     }
 
+    /// Refuses to copy `objects` to a new container here, if that would fill the disk.
+    pub(crate) async fn require_room_to_pack(&self, objects: &[Object]) -> Result<()> {
+        let length = |object: &Object| packed_length(object.size) + RECORDS_OF_AN_OBJECT;
+        self.require_room_to_copy(objects.iter().map(length).sum()).await
+    }
+
+    /// The store's own copies may take half of the headroom.
+    pub(crate) async fn require_room_to_copy(&self, bytes: u64) -> Result<()> {
+        let Some(capacity) = self.backend.capacity().await? else { return Ok(()) };
+        if bytes <= capacity.free.saturating_sub(headroom(capacity) / 2) {
+            return Ok(());
+        }
+        let message = format!("staging is full: it has no space to copy {}", ByteSize(bytes));
+        Err(Error::new(ErrorKind::Full, message))
+    }
+
     /// Refuses `bytes` of objects that would leave the store no room for its own work.
     pub(crate) async fn require_room(&self, bytes: u64) -> Result<()> {
         let Some(capacity) = self.backend.capacity().await? else { return Ok(()) };
-        let room = capacity.free.saturating_sub(HEADROOM.min(capacity.total / 8));
+        let room = capacity.free.saturating_sub(headroom(capacity));
         if bytes <= room {
             return Ok(());
         }

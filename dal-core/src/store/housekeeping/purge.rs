@@ -169,7 +169,7 @@ impl Purger<'_> {
         tombstones: Vec<Tombstone>,
         observer: &Observer<PurgeOutcome>,
     ) -> Result<()> {
-        let Preserver { index, staging, rewriter, .. } = &self.preserver;
+        let Preserver { index, staging, .. } = &self.preserver;
         let row = index.known_container(id).await?;
         let original = match row.is_sealed() {
             true => self.fetch(row, observer).await?,
@@ -190,7 +190,7 @@ impl Purger<'_> {
                 ));
             }
         };
-        let rewritten = rewriter.rewrite(original, tombstones).await?;
+        let rewritten = self.preserver.rewrite(&original, &tombstones, observer.progress()).await?;
         rewritten.warnings.iter().for_each(|warning| observer.warn(warning));
         Ok(())
     }

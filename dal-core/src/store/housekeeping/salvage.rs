@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::format::assemble::assemble;
 use crate::format::cursor::File;
 use crate::format::keys::staging::SCRATCH;
-use crate::store::preserve::Copier;
+use crate::store::preserve::{Copier, Source};
 use crate::store::proof::{guarded, verify};
 use crate::{CheckResult, Container, Error, ErrorKind, Progress, Result};
 
@@ -21,6 +21,22 @@ pub(super) struct Salvaged {
 impl Copier<'_> {
     /// Takes the first copy that is whole, or else assembles one.
     pub(super) async fn fetch(&self, row: &Container, progress: &Progress) -> Result<Salvaged> {
+        let full = match self.download(row, progress).await {
+            Err(error) if error.is(ErrorKind::Full) => error,
+            outcome => return outcome,
+        };
+        // With no room for it, a whole copy is read where it is.
+        self.gate.remove_scratch().await?;
+        for Source { file, .. } in self.all_sources(row) {
+            if verify(row, &file, progress).await.is_ok() {
+                return Ok(Salvaged { file, whole: true, unseen: None });
+            }
+        }
+        Err(full)
+    }
+
+    async fn download(&self, row: &Container, progress: &Progress) -> Result<Salvaged> {
+        self.staging.require_room_to_copy(row.size).await?;
         let key = SCRATCH.file(format_args!("{}.tar", row.id));
         for source in self.all_sources(row) {
             let fault = Arc::default();

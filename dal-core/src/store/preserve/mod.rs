@@ -1,21 +1,25 @@
 //! Preserving: close, seal, copy, read back, record, free staging.
 
 mod copy;
+mod finish;
 mod inventory;
 mod original;
 mod pack;
 mod rewrite;
 mod seal;
+mod sink;
+mod sort;
 mod sources;
+mod stream;
 mod sweep;
+mod switch;
 
 pub(crate) use copy::Copier;
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{StreamExt, TryStreamExt};
 pub(crate) use inventory::{Inventory, Listed, Survey};
 pub(crate) use original::Original;
 pub(crate) use rewrite::Rewriter;
 pub(crate) use seal::Sealer;
-use seal::Sealing;
 use serde::{Deserialize, Serialize};
 pub(crate) use sources::Source;
 pub(crate) use sweep::Sweeper;
@@ -29,6 +33,8 @@ use crate::{Container, ContainerId, ContainerState, Error, ErrorKind, Object, Ob
 
 /// Containers that are under way at once, so that one is sealed and hashed while another waits for a disk.
 const AT_ONCE: usize = 2;
+
+const TOO_FEW_TIERS: &str = "too few preservation tiers are in use: run `dal tier add`";
 
 /// What to preserve.
 #[derive(Clone, Debug, Default)]
@@ -128,7 +134,9 @@ impl Preserver<'_> {
         let staged = self.staged(&mut run).await?;
         let (mut cramped, mut finished) = (
             Vec::new(),
-            stream::iter(staged).map(|id| self.finish_alone(id, observer)).buffered(AT_ONCE),
+            futures::stream::iter(staged)
+                .map(|id| self.finish_alone(id, observer))
+                .buffered(AT_ONCE),
         );
         while let Some((id, part, outcome)) = finished.next().await {
             run.absorb(part);
@@ -186,71 +194,6 @@ impl Preserver<'_> {
         let mut run = Run::new(observer);
         let outcome = self.finish(id, &mut run).await;
         (id, run, outcome)
-    }
-
-    /// Takes a closed container as far as it can go: through a rewrite if need be, to the tiers.
-    pub(crate) async fn finish(&self, mut id: ContainerId, run: &mut Run<'_>) -> Result<()> {
-        // A rewrite's successor is sound, so it is sealed next. Only a failing disk needs more rounds.
-        for _ in 0..6 {
-            let row = self.index.known_container(id).await?;
-            let (original, _alone) = match row.state {
-                ContainerState::Open | ContainerState::Superseded => return Ok(()),
-                ContainerState::Closed => {
-                    let alone = self.sealing.lock().await;
-                    match self.sealer.seal(row, run.observer.progress()).await? {
-                        Sealing::Sealed => continue,
-                        Sealing::Waits => {
-                            run.preserved.waiting += 1;
-                            return Ok(());
-                        }
-                        Sealing::NeedsRewrite(original) => (*original, alone),
-                    }
-                }
-                ContainerState::Sealed | ContainerState::Preserved => {
-                    match self.send(&row, run).await? {
-                        Some(original) => (original, self.sealing.lock().await),
-                        None => return Ok(()),
-                    }
-                }
-            };
-            let rewritten = self.rewriter.rewrite(original, Vec::new()).await?;
-            rewritten.warnings.into_iter().for_each(|warning| run.observer.warn(warning));
-            run.preserved.waiting += u64::from(rewritten.undecided);
-            run.damaged.extend(rewritten.damaged);
-            match rewritten.successor {
-                Some(successor) => id = successor,
-                None => return Ok(()),
-            }
-        }
-        Err(Error::corrupt("what is written to staging keeps reading back wrong: check its disk"))
-    }
-
-    /// Copies a sealed container and frees staging. Gives it back for a rewrite if it has rotted
-    /// in staging before any copy was made.
-    async fn send(&self, row: &Container, run: &mut Run<'_>) -> Result<Option<Original>> {
-        let targets = self.copier.lacking(row);
-        let outcome = self.copier.replicate(row, &targets, run.observer.progress()).await?;
-        let row = self.index.known_container(row.id).await?;
-        if self.copier.free_staging(&row, outcome.from_staging).await? {
-            for (_, failure) in &outcome.failures {
-                run.observer.warn(format_args!(
-                    "container {} lacks a copy that a later preserve will make: {}",
-                    row.id, failure.1
-                ));
-            }
-            run.preserved.containers += 1;
-            run.preserved.objects += row.objects;
-            run.preserved.bytes += row.bytes;
-            run.observer.report(self.tiers.current_view(self.index.known_container(row.id).await?));
-            return Ok(None);
-        }
-        if outcome.every_source_is_damaged && row.state == ContainerState::Sealed {
-            return Original::staged(self.index, self.staging, row).await.map(Some);
-        }
-        let cause = outcome.failures.into_iter().map(|(_, (_, error))| error).next();
-        Err(cause.unwrap_or_else(|| {
-            Error::refused("too few preservation tiers are in use: run `dal tier add`")
-        }))
     }
 }
 

@@ -3,18 +3,14 @@
 use bytes::Bytes;
 use jiff::Timestamp;
 
-use crate::backend::ContainerWriter;
-use crate::format::cursor::Seeker;
+use super::sink::Sink;
+use crate::format;
+use crate::format::cursor::{File, Seeker};
 use crate::format::inspect::Inspection;
 use crate::format::object::{self, BLOCK, BlockTable};
 use crate::format::record::{Origin, Record, Table};
 use crate::format::scan::Scan;
-use crate::format::{self, keys};
-use crate::store::staging::{Staging, cut};
 use crate::{Container, ContainerId, ContainerState, Error, Object, ObjectId, Progress, Result};
-
-/// Bytes that are gathered for one write.
-const WRITE_BYTES: u64 = 4 << 20;
 
 /// Records in one journal, so that damage to a journal stays small.
 const JOURNAL_RECORDS: usize = 1000;
@@ -30,11 +26,8 @@ pub(super) enum Carry {
 
 pub(super) struct Packer {
     row: Container,
-    writer: Box<dyn ContainerWriter>,
+    sink: Sink,
     now: Timestamp,
-    /// The bytes handed to the writer. `row.size` counts `unwritten` too.
-    written: u64,
-    unwritten: Vec<Bytes>,
     unjournaled: Vec<Record>,
     journals: u64,
     objects: Vec<Object>,
@@ -42,7 +35,7 @@ pub(super) struct Packer {
     excused: Vec<ObjectId>,
 }
 
-/// A closed container that was written, synced and read back.
+/// A closed container that was written and read back.
 pub(super) struct Output {
     pub(super) row: Container,
     /// What it was found to hold.
@@ -50,34 +43,18 @@ pub(super) struct Output {
 }
 
 impl Packer {
-    pub(super) async fn create(
-        staging: &Staging,
+    pub(super) async fn begin(
+        sink: Sink,
         id: ContainerId,
         origin: Origin,
         now: Timestamp,
     ) -> Result<Self> {
-        let writer = staging.backend.create(&keys::staging::container(id)).await?;
         let (node, supersedes) = (origin.node, origin.supersedes.clone());
-        let row = Container {
-            id,
-            state: ContainerState::Closed,
-            node,
-            supersedes,
-            ..Container::default()
-        };
-        let (unwritten, objects, excused) = Default::default();
+        let state = ContainerState::Closed;
+        let row = Container { id, state, node, supersedes, ..Container::default() };
+        let (objects, excused) = Default::default();
         let unjournaled = vec![Record::Origin(origin)];
-        let mut packer = Self {
-            row,
-            writer,
-            now,
-            written: 0,
-            unwritten,
-            unjournaled,
-            journals: 0,
-            objects,
-            excused,
-        };
+        let mut packer = Self { row, sink, now, unjournaled, journals: 0, objects, excused };
         packer.push(format::prologue::new(id)).await?;
         packer.journal().await.map(|()| packer)
     }
@@ -88,13 +65,7 @@ impl Packer {
 
     async fn push(&mut self, chunks: Vec<Bytes>) -> Result<()> {
         self.row.size += format::length(&chunks);
-        self.unwritten.extend(chunks);
-        if self.row.size - self.written >= WRITE_BYTES { self.flush().await } else { Ok(()) }
-    }
-
-    async fn flush(&mut self) -> Result<()> {
-        let offset = std::mem::replace(&mut self.written, self.row.size);
-        self.writer.write(offset, std::mem::take(&mut self.unwritten)).await
+        self.sink.push(chunks).await
     }
 
     async fn journal(&mut self) -> Result<()> {
@@ -120,9 +91,22 @@ impl Packer {
         if self.unjournaled.len() >= JOURNAL_RECORDS { self.journal().await } else { Ok(()) }
     }
 
-    /// Adds the record of an object that stays a loose file.
-    pub(super) async fn add_loose(&mut self, object: &Object) -> Result<()> {
-        self.add_record(Record::Object(Object { container: self.row.id, ..object.clone() })).await
+    /// Adds objects of `source` whatever their bytes are. A loose one stays its own file.
+    pub(super) async fn add_as_they_are(
+        &mut self,
+        objects: &[Object],
+        source: &File,
+    ) -> Result<()> {
+        let mut source = Seeker::new(source.clone());
+        for object in objects {
+            if object.is_loose() {
+                let moved = Object { container: self.row.id, ..object.clone() };
+                self.add_record(Record::Object(moved)).await?;
+            } else {
+                self.add_object(object, &mut source, Carry::AsTheyAre).await?;
+            }
+        }
+        Ok(())
     }
 
     /// Adds an object from `source`. Gives `false`, having added nothing, if it had to be intact and is not.
@@ -142,10 +126,11 @@ impl Packer {
         let mut table = BlockTable::new(old.id);
         for number in 0..object::block_count(old.size) {
             let length = object::block_length(old.size, number);
-            let block =
-                filled(source.read_or_blank(old.offset + number * BLOCK, length).await?, length);
+            let offset = old.offset + number * BLOCK;
+            let block = filled(source.read_or_blank(offset, length).await?, length);
             table.push(&block);
-            self.push(vec![block]).await?;
+            self.row.size += length;
+            self.sink.push_block(block, source.file(), offset).await?;
         }
         let table = match (table.finish(), carry) {
             ((xxh3, table), _) if xxh3 == old.xxh3 => table,
@@ -155,22 +140,20 @@ impl Packer {
                 filled(source.read_or_blank(object::table_offset(old), length).await?, length)
             }
             (_, Carry::IfIntact) => {
-                self.flush().await?;
-                (self.row.size, self.written) = (start, start);
-                return cut(self.writer.as_mut(), start).await.map(|()| false);
+                self.row.size = start;
+                return self.sink.truncate(start).await.map(|()| false);
             }
         };
         self.push(object::foot(&new, table)).await?;
         self.add_record(Record::Object(new)).await.map(|()| true)
     }
 
-    /// Ends the container, and reads it back from the disk, since the original is about to go.
-    pub(super) async fn finish(mut self, staging: &Staging) -> Result<Output> {
+    /// Ends the container, and reads it back, since the original is about to go. Also gives what
+    /// sealing it would need.
+    pub(super) async fn finish(mut self) -> Result<(Output, Inspection, Sink)> {
         // Always one more: a replay trusts what an intact journal follows.
         self.journal().await?;
-        self.flush().await?;
-        self.writer.sync().await?;
-        let (id, file) = (self.row.id, staging.container(self.row.id).uncached());
+        let (id, file) = (self.row.id, self.sink.finish().await?);
         let scan = Scan::of(id, file.clone(), 0..self.row.size).await?;
         let found = Inspection::of(id, &file, &scan, &Progress::default()).await?;
         let as_written =
@@ -180,7 +163,7 @@ impl Packer {
                 "a rewritten container did not read back as it was written: check staging's disk",
             ));
         }
-        Ok(Output { row: self.row, table: scan.table })
+        Ok((Output { row: self.row, table: scan.table }, found, self.sink))
     }
 }
 

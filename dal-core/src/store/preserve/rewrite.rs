@@ -4,47 +4,35 @@
 //! mark, remove the original. Until the switch the outputs are mere copies, and after it the
 //! original is, so a crash at any step leaves one side to delete.
 
-use std::collections::BTreeSet;
-
 use super::Original;
 use super::pack::{Carry, Output, Packer};
-use crate::backend::{Batch, Change};
+use super::sink::Sink;
+use super::sort::Sorted;
+use super::stream::Streamer;
 use crate::clock::Ids;
 use crate::error::if_found;
 use crate::format::cursor::Seeker;
-use crate::format::keys::staging::DRAFTS;
+use crate::format::keys::staging;
 use crate::format::keys::tier::{self, TAR};
 use crate::format::record::Record;
 use crate::format::tail::Tail;
 use crate::store::gate::Gate;
-use crate::store::index::spaces::{PARTS, TOMBSTONES, part_key};
-use crate::store::index::{Index, Projection, noted, put_container, retry_on_conflict};
+use crate::store::index::{Index, noted, retry_on_conflict};
 use crate::store::staging::Staging;
 use crate::store::tiers::Tiers;
 use crate::store::write::{Journal, Transactions};
-use crate::{ContainerId, ContainerState, Error, Object, ObjectId, Result, Tombstone, TxState};
+use crate::{ContainerId, ContainerState, Error, Object, ObjectId, Result, Tombstone};
 
 /// What a rewrite made.
 #[derive(Default)]
 pub(crate) struct Rewritten {
-    /// The container to seal.
+    /// The container to seal, unless it went straight to the tiers.
     pub(crate) successor: Option<ContainerId>,
     /// Whether objects were left waiting for their transaction.
     pub(crate) undecided: bool,
     /// Committed objects that were left waiting because their bytes are wrong.
     pub(crate) damaged: Vec<Object>,
     pub(crate) warnings: Vec<String>,
-}
-
-/// Where each object goes, unless it is in the successor.
-#[derive(Default)]
-struct Sorted<'a> {
-    undecided: Vec<&'a Object>,
-    damaged: Vec<&'a Object>,
-    /// Rolled back or purged.
-    dropped: Vec<&'a Object>,
-    /// In the journal, not in the index, and not intact: the rest of a write that a power cut tore.
-    torn: BTreeSet<ObjectId>,
 }
 
 pub(crate) struct Rewriter<'a> {
@@ -57,134 +45,156 @@ pub(crate) struct Rewriter<'a> {
     pub(crate) gate: Gate<'a>,
 }
 
+/// The ids of a rewrite's outputs.
+#[derive(Clone, Copy)]
+struct Draft {
+    successor: ContainerId,
+    waiting: ContainerId,
+}
+
 impl Rewriter<'_> {
     /// Rewrites `original` without its rolled-back objects and those that `tombstones` name.
-    pub(crate) async fn rewrite(
+    /// With a `streamer`, the successor takes no room in staging.
+    pub(super) async fn rewrite(
         &self,
-        original: Original,
-        tombstones: Vec<Tombstone>,
+        original: &Original,
+        tombstones: &[Tombstone],
+        streamer: Option<&Streamer<'_>>,
     ) -> Result<Rewritten> {
         if original.scan.table.has_unknown_records() {
             return Err(Error::refused(
                 "it has records that only a newer DAL understands, so this one will not rewrite it",
             ));
         }
-        let successor = self.ids.container_after(original.row.id);
-        let outputs = [successor, self.ids.container_after(successor)];
-        let draft = DRAFTS.file(format_args!("{}.{}", outputs[0], outputs[1]));
-        self.staging.backend.create(&draft).await?;
-        let outcome = self.write_and_switch(&original, tombstones, outputs).await;
-        // Whichever side lost goes now. If the switch failed, only the index can tell which.
-        let tidied = self.gate.remove_draft(&draft, &outputs).await;
-        let (rewritten, switched) = outcome?;
-        tidied?;
-        if let Some((packed, torn)) = switched {
-            let tables: Vec<_> = packed.iter().map(|output| &output.table).collect();
-            self.gate.remove_rewritten(&original, &tables, &torn).await?;
+        let mut sorted = self.sort(original, tombstones).await?;
+        if streamer.is_none() {
+            self.staging.require_room_to_pack(&sorted.committed).await?;
         }
-        Ok(rewritten)
+        let successor = self.ids.container_after(original.row.id);
+        let draft = Draft { successor, waiting: self.ids.container_after(successor) };
+        let ids = [draft.successor, draft.waiting];
+        let switch = async {
+            if streamer.is_none() {
+                self.staging.backend.create(&staging::draft(&ids)).await?;
+            }
+            let outputs = self.write(original, &mut sorted, draft, streamer).await?;
+            let Some(outputs) = outputs else { return Ok::<_, Error>(None) };
+            let warnings = original.set_aside(self.staging, &sorted.torn).await?;
+            // Before the switch, since afterwards no row would say that they may go.
+            self.gate.remove_rolled_back(&sorted.rolled_back).await?;
+            let _uncounted = self.transactions.counting.write().await;
+            retry_on_conflict(|| self.switch(original, &outputs, &sorted)).await?;
+            Ok(Some((outputs, warnings)))
+        };
+        let switched = switch.await;
+        // Whichever side lost goes now. If the switch failed, only the index can tell which.
+        let tidied = self.gate.remove_draft(&staging::draft(&ids), &ids).await;
+        let switched = switched?;
+        tidied?;
+
+        let undecided = !sorted.undecided.is_empty();
+        let rewritten = Rewritten { undecided, damaged: sorted.damaged, ..Rewritten::default() };
+        let Some((outputs, warnings)) = switched else { return Ok(rewritten) };
+        let tables: Vec<_> = outputs.iter().map(|output| &output.table).collect();
+        self.gate.remove_rewritten(original, &tables, &sorted.torn).await?;
+        let successor = outputs.iter().map(|output| output.row.id).find(|&id| id == successor);
+        Ok(Rewritten { successor, warnings, ..rewritten })
     }
 
-    /// If there was a switch, it also gives the outputs and the torn objects.
-    async fn write_and_switch(
+    /// `None` if the one output would be the original over again.
+    async fn write(
         &self,
         original: &Original,
-        tombstones: Vec<Tombstone>,
-        outputs: [ContainerId; 2],
-    ) -> Result<(Rewritten, Option<(Vec<Output>, BTreeSet<ObjectId>)>)> {
+        sorted: &mut Sorted,
+        draft: Draft,
+        streamer: Option<&Streamer<'_>>,
+    ) -> Result<Option<Vec<Output>>> {
         let (old, now) = (&original.row, self.ids.now());
         let origin = self.journal.origin(old.supersedes.iter().copied().chain([old.id]).collect());
-        let mut successor = Packer::create(self.staging, outputs[0], origin.clone(), now).await?;
-        let purged: BTreeSet<_> = tombstones.iter().map(|tombstone| tombstone.id).collect();
-        let sorted = self.pack_committed(original, &purged, &mut successor).await?;
-        let mut rewritten =
-            Rewritten { undecided: !sorted.undecided.is_empty(), ..Rewritten::default() };
-        rewritten.damaged = sorted.damaged.iter().map(|&object| object.clone()).collect();
-        if let Some(object) =
-            sorted.damaged.first().filter(|_| old.state == ContainerState::Preserved)
-        {
-            return Err(Error::corrupt(format!(
-                "{} ({}) is in the same container and has no good copy, and its damaged ones would be deleted: purge it too",
-                object.name, object.id
-            )));
-        }
-
-        let records: Vec<_> = original
-            .scan
-            .table
-            .records
-            .iter()
-            .cloned()
-            .chain(noted::lost(self.index, old.id, &original.scan.table.records).await?)
-            .chain(tombstones.into_iter().map(Record::Tombstone))
-            .collect();
+        let sink = match streamer {
+            Some(_) => Sink::Spliced(Default::default()),
+            None => Sink::staged(self.staging, draft.successor).await?,
+        };
+        let mut successor = Packer::begin(sink, draft.successor, origin.clone(), now).await?;
+        self.pack_committed(original, sorted, &mut successor).await?;
+        let (records, waiting) = (self.records(original, sorted).await?, sorted.waiting());
         let needs_successor = successor.has_objects() || !records.is_empty();
-        let waiting: Vec<_> = sorted.undecided.iter().chain(&sorted.damaged).copied().collect();
-        if !needs_successor
-            && sorted.dropped.is_empty()
-            && !waiting.is_empty()
-            && old.state == ContainerState::Closed
-        {
-            return Ok((rewritten, None));
+        let only_waits = !needs_successor && !waiting.is_empty() && !sorted.leaves_any_out();
+        if only_waits && old.state == ContainerState::Closed {
+            return Ok(None);
         }
-        let mut packed = Vec::new();
-        if needs_successor {
-            for record in &records {
-                successor.add_record(record.clone()).await?;
-            }
-            packed.push(successor.finish(self.staging).await?);
-            rewritten.successor = Some(outputs[0]);
-        }
+
+        let mut outputs = Vec::new();
         if !waiting.is_empty() {
-            let packer = Packer::create(self.staging, outputs[1], origin, now).await?;
-            packed.push(self.pack_waiting(original, &waiting, packer).await?);
+            self.require_room_to_wait(sorted).await?;
+            if streamer.is_some() {
+                self.staging
+                    .backend
+                    .create(&staging::draft(&[draft.successor, draft.waiting]))
+                    .await?;
+            }
+            let sink = Sink::staged(self.staging, draft.waiting).await?;
+            let mut packer = Packer::begin(sink, draft.waiting, origin, now).await?;
+            packer.add_as_they_are(&waiting, &original.file).await?;
+            outputs.push(packer.finish().await?.0);
         }
-        rewritten.warnings = original.set_aside(self.staging, &sorted.torn).await?;
-
-        // Before the switch, since afterwards no row would say that they may go.
-        let rolled_back = sorted.dropped.iter().filter(|object| !purged.contains(&object.id));
-        self.gate.remove_rolled_back(&rolled_back.copied().cloned().collect::<Vec<_>>()).await?;
-
-        let _uncounted = self.transactions.counting.write().await;
-        retry_on_conflict(|| self.switch(original, &packed, &records, &sorted)).await?;
-        Ok((rewritten, Some((packed, sorted.torn))))
+        if needs_successor {
+            for record in records {
+                successor.add_record(record).await?;
+            }
+            let (mut output, inspection, sink) = successor.finish().await?;
+            if let (Some(streamer), Sink::Spliced(splice)) = (streamer, sink) {
+                output.row = streamer.deliver(&output, inspection, splice).await?;
+            }
+            outputs.push(output);
+        }
+        Ok(Some(outputs))
     }
 
-    async fn pack_committed<'o>(
+    /// The successor's records, apart from its objects.
+    async fn records(&self, original: &Original, sorted: &Sorted) -> Result<Vec<Record>> {
+        let found = &original.scan.table.records;
+        let lost = noted::lost(self.index, original.row.id, found).await?;
+        let tombstones = sorted.tombstones.iter().cloned().map(Record::Tombstone);
+        Ok(found.iter().cloned().chain(lost).chain(tombstones).collect())
+    }
+
+    async fn require_room_to_wait(&self, sorted: &Sorted) -> Result<()> {
+        let mut packed = sorted.waiting();
+        packed.retain(|object| !object.is_loose());
+        let room = self.staging.require_room_to_pack(&packed).await;
+        room.map_err(|error| match sorted.undecided.first().and_then(|object| object.tx) {
+            Some(tx) => error.context(format_args!("commit transaction {tx} or roll it back")),
+            None => error.context("purge its damaged objects"),
+        })
+    }
+
+    /// Moves those whose bytes are wrong to the damaged or the torn.
+    async fn pack_committed(
         &self,
-        original: &'o Original,
-        purged: &BTreeSet<ObjectId>,
+        original: &Original,
+        sorted: &mut Sorted,
         successor: &mut Packer,
-    ) -> Result<Sorted<'o>> {
-        let transactions = self.transactions.rows(original.transactions()).await?;
-        let indexed: BTreeSet<_> = original.indexed.iter().map(|object| object.id).collect();
-        let (mut sorted, mut source) = (Sorted::default(), Seeker::new(original.file.clone()));
-        for object in original.objects() {
-            let known = indexed.contains(&object.id);
-            let state = match object.tx.filter(|_| !original.row.is_sealed()) {
-                Some(tx) => transactions.get(&tx).map_or(TxState::Open, |row| row.state),
-                None => TxState::Committed,
-            };
-            if purged.contains(&object.id)
-                || state == TxState::RolledBack
-                || !known && self.index.get(TOMBSTONES, object.id).await?.is_some()
+    ) -> Result<()> {
+        let (old, mut source) = (&original.row, Seeker::new(original.file.clone()));
+        for object in std::mem::take(&mut sorted.committed) {
+            if self.carry(&object, &mut source, successor).await?
+                || self.carry_from_before(object.id, &old.supersedes, successor).await?
             {
-                sorted.dropped.push(object);
-            } else if state != TxState::Committed && known {
-                sorted.undecided.push(object);
-            } else if state != TxState::Committed
-                || !self.carry(object, &mut source, successor).await?
-                    && !self
-                        .carry_from_before(object.id, &original.row.supersedes, successor)
-                        .await?
-            {
-                match known {
-                    true => sorted.damaged.push(object),
-                    false => drop(sorted.torn.insert(object.id)),
-                }
+                continue;
+            }
+            if original.indexed.iter().all(|indexed| indexed.id != object.id) {
+                sorted.torn.insert(object.id);
+            } else if old.state == ContainerState::Preserved {
+                return Err(Error::corrupt(format!(
+                    "{} ({}) is in the same container and has no good copy, and its damaged ones would be deleted: purge it too",
+                    object.name, object.id
+                )));
+            } else {
+                sorted.damaged.push(object);
             }
         }
-        Ok(sorted)
+        Ok(())
     }
 
     async fn carry(
@@ -227,63 +237,5 @@ impl Rewriter<'_> {
             }
         }
         Ok(false)
-    }
-
-    async fn pack_waiting(
-        &self,
-        original: &Original,
-        objects: &[&Object],
-        mut packer: Packer,
-    ) -> Result<Output> {
-        let mut source = Seeker::new(original.file.clone());
-        for object in objects {
-            match object.is_loose() {
-                true => packer.add_loose(object).await?,
-                false => drop(packer.add_object(object, &mut source, Carry::AsTheyAre).await?),
-            }
-        }
-        packer.finish(self.staging).await
-    }
-
-    async fn switch(
-        &self,
-        original: &Original,
-        packed: &[Output],
-        records: &[Record],
-        sorted: &Sorted<'_>,
-    ) -> Result<()> {
-        let mut projection = Projection::new(self.index);
-        packed
-            .iter()
-            .flat_map(|output| &output.table.objects)
-            .for_each(|object| projection.staged_object(object.clone()));
-        // The other records are indexed already, and what they say may be changing meanwhile.
-        let tombstones = records.iter().filter(|record| matches!(record, Record::Tombstone(_)));
-        projection.records(&tombstones.cloned().collect::<Vec<_>>()).await?;
-        let mut batch = Batch { durable: true, ..projection.into_batch().await? };
-        batch.changes.extend(sorted.dropped.iter().map(|object| Change::DeleteObject(object.id)));
-        let transactions: BTreeSet<_> = original.transactions().into_iter().collect();
-        batch
-            .changes
-            .extend(transactions.into_iter().map(|tx| PARTS.unset(part_key(tx, original.row.id))));
-        batch.changes.extend(noted::clear(self.index, original.row.id).await?);
-        batch.changes.extend(
-            packed.first().into_iter().flat_map(|successor| noted::add(successor.row.id, records)),
-        );
-        for output in packed {
-            put_container(&mut batch, &mut output.row.clone());
-        }
-
-        let mut old = self.index.known_container(original.row.id).await?;
-        if old.state == ContainerState::Superseded {
-            return Err(Error::refused("another node has just replaced the container: try again"));
-        }
-        // An upload may have reached a tier without ever being recorded, so each is asked to delete it.
-        if old.is_sealed() {
-            self.tiers.media().iter().for_each(|tier| old.suspect_copy(&tier.name, tier.id));
-        }
-        (old.state, old.objects, old.bytes) = (ContainerState::Superseded, 0, 0);
-        put_container(&mut batch, &mut old);
-        self.index.apply(batch).await
     }
 }

@@ -1,6 +1,8 @@
 //! Sealing a closed container as it stands, if it can be.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
+
+use bytes::Bytes;
 
 use super::Original;
 use crate::backend::Batch;
@@ -16,7 +18,7 @@ use crate::store::index::{Index, noted, put_container};
 use crate::store::staging::Staging;
 use crate::store::write::Transactions;
 use crate::{
-    Container, ContainerState, Digest, Hasher, NodeId, Progress, Result, Transaction, TxId, TxState,
+    Container, ContainerState, Hasher, NodeId, Progress, Result, Transaction, TxId, TxState,
 };
 
 pub(crate) struct Sealer<'a> {
@@ -79,18 +81,9 @@ impl Sealer<'_> {
         inspection: Inspection,
         transactions: BTreeMap<TxId, Transaction>,
     ) -> Result<()> {
-        let (seal, size, sha256) =
-            match self.earlier_tail(&original, inspection.hasher.clone()).await? {
-                Some(whole) => whole,
-                None => self.write_tail(&original, inspection, &transactions).await?,
-            };
-        let mut row = Container {
-            state: ContainerState::Sealed,
-            size,
-            sha256: Some(sha256),
-            sealed: Some(seal.sealed),
-            previous: seal.previous,
-            ..original.row
+        let mut row = match self.earlier_tail(&original, inspection.hasher.clone()).await? {
+            Some(row) => row,
+            None => self.write_tail(&original, inspection).await?,
         };
         // Durable before any copy is made, so that no id is ever sealed with two different tails.
         let mut batch = Batch::durable().with(LAST_SEALED.set(self.node, &row.id));
@@ -105,7 +98,7 @@ impl Sealer<'_> {
         &self,
         original: &Original,
         mut hasher: Hasher,
-    ) -> Result<Option<(Seal, u64, Digest)>> {
+    ) -> Result<Option<Container>> {
         let (id, start) = (original.row.id, original.scan.end);
         if original.scan.beyond != Beyond::Tail {
             return Ok(None);
@@ -114,40 +107,58 @@ impl Sealer<'_> {
         let bytes = file.bytes(start..start + format::tail::MAX_LENGTH).await?;
         hasher.update(&bytes);
         Ok(unless_corrupt(Tail::parse(id, start, &bytes))?
-            .map(|tail| (tail.seal, tail.size, hasher.finish())))
+            .map(|tail| sealed(&original.row, &tail.seal, tail.size, hasher)))
     }
 
-    async fn write_tail(
+    async fn write_tail(&self, original: &Original, inspection: Inspection) -> Result<Container> {
+        let Original { row, scan, .. } = original;
+        let (sealed, tail) = self.tail_for(row, &scan.table, inspection).await?;
+        let mut writer = self.staging.backend.reopen(&keys::staging::container(row.id)).await?;
+        if original.size > row.size {
+            crate::store::staging::cut(writer.as_mut(), row.size).await?;
+        }
+        writer.write(row.size, tail).await?;
+        // The index is about to call it sealed.
+        writer.sync().await.map(|()| sealed)
+    }
+
+    /// The tail of a closed container, and its row once that is added.
+    pub(super) async fn tail_for(
         &self,
-        original: &Original,
-        inspection: Inspection,
-        transactions: &BTreeMap<TxId, Transaction>,
-    ) -> Result<(Seal, u64, Digest)> {
-        let (container, offset) = (original.row.id, original.scan.end);
-        let (sealed, previous) = (self.ids.now(), self.index.get(LAST_SEALED, self.node).await?);
-        let table = &original.scan.table;
-        let records = lasting_records(table, transactions);
-        let Inspection { mut hasher, tags, .. } = inspection;
-        let draft =
-            Draft { container, offset, sealed, previous, objects: &table.objects, records, tags };
+        row: &Container,
+        table: &Table,
+        Inspection { mut hasher, tags, .. }: Inspection,
+    ) -> Result<(Container, Vec<Bytes>)> {
+        let of_objects = table.objects.iter().filter_map(|object| object.tx).collect();
+        let draft = Draft {
+            container: row.id,
+            offset: row.size,
+            sealed: self.ids.now(),
+            previous: self.index.get(LAST_SEALED, self.node).await?,
+            objects: &table.objects,
+            records: lasting_records(table, &self.transactions.rows(of_objects).await?),
+            tags,
+        };
         let (seal, tail) = draft.encode();
         tail.iter().for_each(|chunk| hasher.update(chunk));
-        let size = offset + format::length(&tail);
+        Ok((sealed(row, &seal, row.size + format::length(&tail), hasher), tail))
+    }
+}
 
-        let mut writer = self.staging.backend.reopen(&keys::staging::container(container)).await?;
-        if original.size > offset {
-            crate::store::staging::cut(writer.as_mut(), offset).await?;
-        }
-        writer.write(offset, tail).await?;
-        // The index is about to call it sealed.
-        writer.sync().await?;
-        Ok((seal, size, hasher.finish()))
+fn sealed(closed: &Container, seal: &Seal, size: u64, hasher: Hasher) -> Container {
+    Container {
+        state: ContainerState::Sealed,
+        size,
+        sha256: Some(hasher.finish()),
+        sealed: Some(seal.sealed),
+        previous: seal.previous,
+        ..closed.clone()
     }
 }
 
 /// The records that a tail keeps: all but transactions' earlier states, and the commit of every
 /// transaction with an object here, so that this container alone shows if others are lost.
-fn lasting_records(table: &Table, transactions: &BTreeMap<TxId, Transaction>) -> Vec<Record> {
+fn lasting_records(table: &Table, commits: &BTreeMap<TxId, Transaction>) -> Vec<Record> {
     let mut latest: BTreeMap<TxId, &Transaction> = BTreeMap::new();
     let mut records: Vec<_> = table.origin.clone().map(Record::Origin).into_iter().collect();
     for record in &table.records {
@@ -158,13 +169,7 @@ fn lasting_records(table: &Table, transactions: &BTreeMap<TxId, Transaction>) ->
             other => records.push(other.clone()),
         }
     }
-    let committed_here: BTreeSet<_> = table.objects.iter().filter_map(|object| object.tx).collect();
-    latest.extend(
-        transactions
-            .iter()
-            .filter(|(id, _)| committed_here.contains(id))
-            .map(|(&id, row)| (id, row)),
-    );
+    latest.extend(commits.iter().map(|(&id, row)| (id, row)));
     records.extend(latest.into_values().cloned().map(Record::Transaction));
     records
 }

@@ -8,7 +8,7 @@ use super::Survey;
 use crate::backend::{Batch, Entry};
 use crate::format::keys::{self, staging};
 use crate::store::gate::{Gate, Verdict};
-use crate::store::index::{PAGE, lineage::TANGLED};
+use crate::store::index::{PAGE, lineage, lineage::TANGLED};
 use crate::store::lag;
 use crate::store::tiers::TierInUse;
 use crate::store::write::Journal;
@@ -120,13 +120,32 @@ impl Sweeper<'_> {
                 }
                 continue;
             }
+            if self.is_in_flight(&row).await? {
+                continue;
+            }
             // The listing may show a copy that the index had crossed off, as on a medium that came back.
             survey.holders(row.id).for_each(|tier| row.suspect_copy(&tier.name, tier.id));
             if media.iter().any(|tier| row.copy_on(tier.id).is_some()) {
                 pending.insert(row.id, (row, Vec::new()));
             }
         }
+        for (row, heirs) in pending.values_mut().filter(|(_, heirs)| heirs.is_empty()) {
+            // A successor that never got its switch has the records of its original.
+            let Some(&original) = row.supersedes.last() else { continue };
+            *heirs = lineage::heirs(self.gate.index, original).await?;
+            let original = self.gate.index.container(original).await?;
+            heirs.extend(original.filter(|row| row.state != ContainerState::Superseded));
+        }
         Ok(pending.into_values().collect())
+    }
+
+    /// Whether it is a successor that another node may be sending to the tiers just now.
+    async fn is_in_flight(&self, row: &Container) -> Result<bool> {
+        let Some(&original) = row.supersedes.last().filter(|_| row.node != self.journal.node)
+        else {
+            return Ok(false);
+        };
+        Ok(self.gate.index.container(original).await?.is_some_and(|row| row.is_staged()))
     }
 
     /// Gives whether the copy is gone.

@@ -1,0 +1,112 @@
+//! Taking one closed container as far as it can go: through a rewrite if need be, to the tiers.
+
+use super::rewrite::Rewritten;
+use super::seal::Sealing;
+use super::stream::Streamer;
+use super::{Original, Preserver, Run, TOO_FEW_TIERS};
+use crate::{
+    Container, ContainerId, ContainerState, Error, ErrorKind, Progress, Result, Tombstone,
+};
+
+/// A rewrite's successor is sound, so it is sealed next. Only a failing disk needs more rounds.
+const ROUNDS: usize = 6;
+
+impl Preserver<'_> {
+    pub(crate) async fn finish(&self, mut id: ContainerId, run: &mut Run<'_>) -> Result<()> {
+        let progress = run.observer.progress();
+        for _ in 0..ROUNDS {
+            let row = self.index.known_container(id).await?;
+            let rewritten = match row.state {
+                ContainerState::Open | ContainerState::Superseded => return Ok(()),
+                ContainerState::Closed => {
+                    let _alone = self.sealing.lock().await;
+                    match self.sealer.seal(row.clone(), progress).await {
+                        Ok(Sealing::Sealed) => continue,
+                        Ok(Sealing::Waits) => {
+                            run.preserved.waiting += 1;
+                            return Ok(());
+                        }
+                        Ok(Sealing::NeedsRewrite(original)) => {
+                            self.rewrite(&original, &[], progress).await?
+                        }
+                        Err(error) if error.is(ErrorKind::Full) => {
+                            let original = Original::staged(self.index, self.staging, row).await?;
+                            self.stream(&original, &[], progress, error).await?
+                        }
+                        Err(error) => return Err(error),
+                    }
+                }
+                ContainerState::Sealed | ContainerState::Preserved => {
+                    if self.send(&row, run).await? {
+                        return Ok(());
+                    }
+                    let original = Original::staged(self.index, self.staging, row).await?;
+                    let _alone = self.sealing.lock().await;
+                    self.rewrite(&original, &[], progress).await?
+                }
+            };
+            rewritten.warnings.into_iter().for_each(|warning| run.observer.warn(warning));
+            run.preserved.waiting += u64::from(rewritten.undecided);
+            run.damaged.extend(rewritten.damaged);
+            let Some(successor) = rewritten.successor else { return Ok(()) };
+            id = successor;
+        }
+        Err(Error::corrupt("what is written to staging keeps reading back wrong: check its disk"))
+    }
+
+    /// Rewrites in staging if that has room, and else straight to the tiers.
+    pub(crate) async fn rewrite(
+        &self,
+        original: &Original,
+        tombstones: &[Tombstone],
+        progress: &Progress,
+    ) -> Result<Rewritten> {
+        match self.rewriter.rewrite(original, tombstones, None).await {
+            Err(error) if error.is(ErrorKind::Full) => {
+                self.stream(original, tombstones, progress, error).await
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Fails with `full` if what met that error has changed the container's row after all.
+    async fn stream(
+        &self,
+        original: &Original,
+        tombstones: &[Tombstone],
+        progress: &Progress,
+        full: Error,
+    ) -> Result<Rewritten> {
+        if self.index.known_container(original.row.id).await?.state != original.row.state {
+            return Err(full);
+        }
+        let streamer = Streamer { sealer: &self.sealer, copier: &self.copier, progress };
+        self.rewriter.rewrite(original, tombstones, Some(&streamer)).await
+    }
+
+    /// Copies a sealed container and frees staging. Gives `false` if it needs a rewrite, since it
+    /// has rotted in staging before any copy was made.
+    async fn send(&self, row: &Container, run: &mut Run<'_>) -> Result<bool> {
+        let targets = self.copier.lacking(row);
+        let outcome = self.copier.replicate(row, &targets, run.observer.progress()).await?;
+        let row = self.index.known_container(row.id).await?;
+        if self.copier.free_staging(&row, outcome.from_staging).await? {
+            for (_, (_, error)) in &outcome.failures {
+                run.observer.warn(format_args!(
+                    "container {} lacks a copy that a later preserve will make: {error}",
+                    row.id
+                ));
+            }
+            run.preserved.containers += 1;
+            run.preserved.objects += row.objects;
+            run.preserved.bytes += row.bytes;
+            run.observer.report(self.tiers.current_view(self.index.known_container(row.id).await?));
+            return Ok(true);
+        }
+        if outcome.every_source_is_damaged && row.state == ContainerState::Sealed {
+            return Ok(false);
+        }
+        let cause = outcome.failures.into_iter().map(|(_, (_, error))| error).next();
+        Err(cause.unwrap_or_else(|| Error::refused(TOO_FEW_TIERS)))
+    }
+}
