@@ -55,8 +55,8 @@ impl Json {
         Self(to_raw_value(&serde_json::json!(value)).unwrap_or_default())
     }
 
-    pub(crate) fn len(&self) -> usize {
-        self.0.get().len()
+    pub(crate) fn text(&self) -> &str {
+        self.0.get()
     }
 }
 

@@ -25,7 +25,7 @@ pub(crate) struct NewFacts {
 impl NewFacts {
     pub(crate) fn add(&mut self, table: &str, key: impl std::fmt::Display, value: &impl Serialize) {
         let (key, value) = (format!("{table}/{key}"), Json::of(value));
-        let bytes = key.len() + value.len();
+        let bytes = key.len() + value.text().len();
         self.in_last += bytes;
         match self.records.last_mut().filter(|_| self.in_last <= RECORD_BYTES) {
             Some(last) => drop(last.insert(key, value)),

@@ -3,6 +3,7 @@
 pub(crate) mod lineage;
 pub(crate) mod noted;
 mod projection;
+pub(crate) mod rivals;
 pub(crate) mod spaces;
 
 use std::future::Future;

@@ -4,8 +4,8 @@
 
 use futures::TryStreamExt;
 
-use super::Index;
 use super::spaces::{FACTS, Space};
+use super::{Index, rivals};
 use crate::backend::Change;
 use crate::format::record::{self, Facts, Record};
 use crate::{ContainerId, Digest, Result};
@@ -53,6 +53,10 @@ pub(crate) async fn lost(
         if let Record::Facts(Facts { facts }) = &mut record {
             for (key, value) in facts.iter_mut() {
                 *value = index.get(FACTS, key).await?.unwrap_or_default();
+                // The note does not say which of several values was this container's.
+                for rival in rivals::of(index, key).await? {
+                    lost.push(Record::Facts(Facts { facts: [(key.clone(), rival)].into() }));
+                }
             }
         }
         lost.push(record);

@@ -8,9 +8,9 @@ use std::collections::{BTreeMap, btree_map::Entry};
 use futures::TryStreamExt;
 
 use super::spaces::{DECISIONS, FACTS, PARTS, Part, TOMBSTONES, TRANSACTIONS, UNDECIDED, part_key};
-use super::{Index, noted, put_container};
+use super::{Index, noted, put_container, rivals};
 use crate::backend::{Batch, Change};
-use crate::format::record::{CheckRecord, Facts, Record};
+use crate::format::record::{CheckRecord, Facts, Json, Record};
 use crate::{
     Check, Container, ContainerCopy, ContainerId, Object, Result, Transaction, TxId, TxState,
 };
@@ -24,12 +24,19 @@ pub(crate) struct Projection<'a> {
     parts: BTreeMap<(TxId, ContainerId), Part>,
     /// The rows whose copies a check has changed.
     checked: BTreeMap<ContainerId, Container>,
+    /// The facts in the batch, if the records may come from two histories.
+    merged: Option<BTreeMap<String, Json>>,
 }
 
 impl<'a> Projection<'a> {
     pub(crate) fn new(index: &'a Index) -> Self {
         let (states, parts, checked) = Default::default();
-        Self { index, batch: Batch::default(), states, parts, checked }
+        Self { index, batch: Batch::default(), states, parts, checked, merged: None }
+    }
+
+    /// For records that are read back, and may give a fact another value than the index has.
+    pub(crate) fn merging(index: &'a Index) -> Self {
+        Self { merged: Some(BTreeMap::new()), ..Self::new(index) }
     }
 
     pub(crate) async fn records(&mut self, records: &[Record]) -> Result<()> {
@@ -42,11 +49,7 @@ impl<'a> Projection<'a> {
                     self.batch.changes.push(TOMBSTONES.set(tombstone.id, tombstone));
                     self.batch.changes.push(Change::DeleteObject(tombstone.id));
                 }
-                Record::Facts(Facts { facts }) => {
-                    self.batch
-                        .changes
-                        .extend(facts.iter().map(|(key, value)| FACTS.set(key, value)));
-                }
+                Record::Facts(Facts { facts }) => self.facts(facts).await?,
                 Record::Origin(_) | Record::Unknown(_) => {}
             }
         }
@@ -70,6 +73,28 @@ impl<'a> Projection<'a> {
             self.parts.entry((tx, object.container)).or_default().add(part);
         }
         self.batch.changes.push(Change::PutObject(object));
+    }
+
+    async fn facts(&mut self, facts: &BTreeMap<String, Json>) -> Result<()> {
+        let changes = &mut self.batch.changes;
+        let Some(merged) = &mut self.merged else {
+            changes.extend(facts.iter().map(|(key, value)| FACTS.set(key, value)));
+            return Ok(());
+        };
+        for (key, value) in facts {
+            let known = match merged.remove(key) {
+                None => self.index.get(FACTS, key).await?,
+                known => known,
+            };
+            match &known {
+                None => changes.push(FACTS.set(key, value)),
+                Some(known) if known == value => {}
+                Some(known) => changes.extend(rivals::both(key, known, value)),
+            }
+            let first = known.as_ref().map_or(value, |known| rivals::first(known, value));
+            merged.insert(key.clone(), first.clone());
+        }
+        Ok(())
     }
 
     async fn state(&mut self, tx: TxId) -> Result<Option<TxState>> {

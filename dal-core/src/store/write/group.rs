@@ -75,7 +75,7 @@ pub(super) fn cost(record: &Record) -> u64 {
         }
         Record::Check(check) => line(40 * check.damaged.len()),
         Record::Facts(record) => {
-            line(record.facts.iter().map(|(key, value)| key.len() + value.len()).sum())
+            line(record.facts.iter().map(|(key, value)| key.len() + value.text().len()).sum())
         }
         _ => line(0),
     }

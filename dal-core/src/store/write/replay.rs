@@ -45,7 +45,7 @@ impl Replay {
 
     /// The changes that the records call for, apart from the container's own rows.
     pub(crate) async fn project(&mut self, index: &Index) -> Result<Batch> {
-        let mut projection = Projection::new(index);
+        let mut projection = Projection::merging(index);
         for object in &self.scan.table.objects {
             self.at.count(object);
             projection.staged_object(object.clone());

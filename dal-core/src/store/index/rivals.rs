@@ -1,0 +1,39 @@
+//! Facts to which two histories of the store have given different values.
+//!
+//! The table of facts has the value whose text sorts first, so that every rebuild agrees. All the
+//! values are kept here, and the layer that owns the key says what they mean together.
+
+use futures::TryStreamExt;
+
+use super::Index;
+use super::spaces::{FACTS, Space};
+use crate::backend::Change;
+use crate::format::record::Json;
+use crate::{Digest, Result};
+
+/// By `<the fact's key>#<the value's digest>`.
+pub(crate) const RIVALS: Space<Json> = Space::new("fact-rival");
+
+/// The changes for a key that has the value `known`, and is given another.
+pub(super) fn both(key: &str, known: &Json, other: &Json) -> [Change; 3] {
+    let keep = |value: &Json| RIVALS.set(format_args!("{key}#{}", Digest::of(value.text())), value);
+    [keep(known), keep(other), FACTS.set(key, first(known, other))]
+}
+
+pub(super) fn first<'a>(one: &'a Json, other: &'a Json) -> &'a Json {
+    std::cmp::min_by_key(one, other, |value| value.text())
+}
+
+/// The fact's key in a key of [`RIVALS`].
+pub(crate) fn key_of(rival: &str) -> &str {
+    rival.rsplit_once('#').map_or(rival, |(key, _)| key)
+}
+
+/// Every value of a key that has several.
+pub(crate) async fn of(index: &Index, key: &str) -> Result<Vec<Json>> {
+    let rivals = index.scan(RIVALS, format!("{key}#"));
+    rivals
+        .try_filter_map(async |(rival, value)| Ok((key_of(&rival) == key).then_some(value)))
+        .try_collect()
+        .await
+}
