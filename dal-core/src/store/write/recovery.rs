@@ -8,11 +8,14 @@ use super::lane::{Lane, Position};
 use super::pool::Snapshot;
 use super::replay::Replay;
 use crate::backend::{Batch, Change};
-use crate::format::{keys, scan::Beyond};
+use crate::format::{
+    keys,
+    scan::{Beyond, Scan},
+};
 use crate::store::gate;
 use crate::store::index::{Index, spaces::GIVEN_UP};
 use crate::store::staging::cut;
-use crate::{ContainerState, Error, Result};
+use crate::{ContainerId, ContainerState, Error, Result};
 
 impl Journal {
     /// Makes sure that the index shows every acknowledged write. Call it before reading.
@@ -111,12 +114,19 @@ impl Journal {
             return Ok(None);
         }
         // Where there is any doubt nothing is cut, and `preserve` sets those bytes aside.
-        let certain = matches!(scan.beyond, Beyond::Nothing | Beyond::Unfinished) && scan.end > 0;
+        let certain = matches!(scan.beyond, Beyond::Nothing | Beyond::Unfinished)
+            && scan.end > 0
+            && (scan.journals > 0 || self.has_nothing_after(id, scan.end, size).await?);
         if certain && size > scan.end {
             cut(writer.as_mut(), scan.end).await?;
         }
         let resume = trusted && certain && !scan.damaged && replay.torn.is_empty();
         Ok(Some(enter(index, replay, resume).await?).filter(|_| resume))
+    }
+
+    /// An index of another history can put a container's end in the midst of its last journal.
+    async fn has_nothing_after(&self, id: ContainerId, end: u64, size: u64) -> Result<bool> {
+        Ok(Scan::of(id, self.staging.container(id).uncached(), 0..size).await?.end <= end)
     }
 
     async fn read_unseen(&self, at: Position, limit: u64) -> Result<Replay> {
