@@ -205,6 +205,12 @@ impl Staging {
         self.require_room_to_copy(objects.iter().map(length).sum()).await
     }
 
+    /// The same for a container in which loose objects stay loose.
+    pub(crate) async fn require_room_to_wait(&self, objects: &[Object]) -> Result<()> {
+        let packed = objects.iter().filter(|object| !object.is_loose());
+        self.require_room_to_pack(&packed.cloned().collect::<Vec<_>>()).await
+    }
+
     /// The store's own copies may take half of the headroom.
     pub(crate) async fn require_room_to_copy(&self, bytes: u64) -> Result<()> {
         let Some(capacity) = self.backend.capacity().await? else { return Ok(()) };

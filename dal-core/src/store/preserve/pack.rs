@@ -10,6 +10,7 @@ use crate::format::inspect::Inspection;
 use crate::format::object::{self, BLOCK, BlockTable};
 use crate::format::record::{Origin, Record, Table};
 use crate::format::scan::Scan;
+use crate::store::{remainder::Remainder, staging::Staging};
 use crate::{Container, ContainerId, ContainerState, Error, Object, ObjectId, Progress, Result};
 
 /// Records in one journal, so that damage to a journal stays small.
@@ -175,4 +176,21 @@ fn filled(bytes: Bytes, length: u64) -> Bytes {
     let mut filled = bytes.to_vec();
     filled.resize(length as usize, 0);
     filled.into()
+}
+
+/// Writes a closed container of what only `source` holds. Gives its length.
+pub(crate) async fn pack_closed(
+    staging: &Staging,
+    id: ContainerId,
+    origin: Origin,
+    now: Timestamp,
+    content: &Remainder,
+    source: &File,
+) -> Result<u64> {
+    let mut packer = Packer::begin(Sink::staged(staging, id).await?, id, origin, now).await?;
+    packer.add_as_they_are(&content.objects(), source).await?;
+    for record in content.records() {
+        packer.add_record(record).await?;
+    }
+    Ok(packer.finish().await?.0.row.size)
 }

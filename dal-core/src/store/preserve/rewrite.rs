@@ -160,9 +160,7 @@ impl Rewriter<'_> {
     }
 
     async fn require_room_to_wait(&self, sorted: &Sorted) -> Result<()> {
-        let mut packed = sorted.waiting();
-        packed.retain(|object| !object.is_loose());
-        let room = self.staging.require_room_to_pack(&packed).await;
+        let room = self.staging.require_room_to_wait(&sorted.waiting()).await;
         room.map_err(|error| match sorted.undecided.first().and_then(|object| object.tx) {
             Some(tx) => error.context(format_args!("commit transaction {tx} or roll it back")),
             None => error.context("purge its damaged objects"),

@@ -6,9 +6,10 @@ use std::collections::BTreeMap;
 use futures::TryStreamExt;
 
 use super::rebuilder::Rebuilder;
-use crate::store::index::Index;
+use crate::backend::NameQuery;
 use crate::store::index::spaces::{FACTS, TOMBSTONES, TRANSACTIONS};
-use crate::{Container, ContainerState, Result, Subject};
+use crate::store::index::{Index, PAGE, pages};
+use crate::{Container, ContainerState, Object, Result, Subject};
 
 impl Rebuilder<'_> {
     pub(super) async fn compare_with(&mut self, live: &Index) -> Result<()> {
@@ -44,6 +45,7 @@ impl Rebuilder<'_> {
                 ));
             }
         }
+        self.compare_names(live).await?;
         if !records_elsewhere {
             self.compare_values(live).await?;
         }
@@ -122,6 +124,32 @@ impl Rebuilder<'_> {
         }
     }
 
+    /// Listings use another part of the index than look-ups do, and it can be wrong by itself.
+    async fn compare_names(&mut self, live: &Index) -> Result<()> {
+        let by_name = |index| {
+            let page = move |after| {
+                Index::objects_by_name(index, NameQuery { after, ..NameQuery::new("", PAGE) })
+            };
+            Box::pin(pages(page, |object: &Object| (object.name.clone(), object.id)))
+        };
+        let (mut rebuilt, mut listed) = (by_name(self.index), by_name(live));
+        let mut next = listed.try_next().await?;
+        while let Some(object) = rebuilt.try_next().await? {
+            let place = |object: &Object| (object.name.as_str().to_owned(), object.id);
+            while next.as_ref().is_some_and(|next| place(next) < place(&object)) {
+                next = listed.try_next().await?;
+            }
+            let is_listed = next.as_ref().is_some_and(|next| next.id == object.id);
+            if !is_listed && live.object(object.id).await?.is_some() {
+                self.problem(format_args!(
+                    "{} ({}) is missing from the index's listing: run `dal rebuild`",
+                    object.name, object.id
+                ));
+            }
+        }
+        Ok(())
+    }
+
     /// Whether any container is longer than it was when it was read.
     async fn has_grown(&self, live: &Index) -> Result<bool> {
         let grown = |row: Container| {
@@ -150,8 +178,8 @@ impl Rebuilder<'_> {
 
     async fn compare_values(&mut self, live: &Index) -> Result<()> {
         let mut tombstones = live.scan(TOMBSTONES, "");
-        while let Some((id, tombstone)) = tombstones.try_next().await? {
-            if self.index.get(TOMBSTONES, &id).await?.as_ref() != Some(&tombstone) {
+        while let Some((id, _)) = tombstones.try_next().await? {
+            if self.index.get(TOMBSTONES, &id).await?.is_none() {
                 self.problem(format_args!("the tombstone of {id} would be lost"));
             }
         }

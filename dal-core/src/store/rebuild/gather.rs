@@ -1,115 +1,76 @@
-//! The first half of a rebuild: each container that is found goes into the index, newest first.
+//! The first half of a rebuild: each container that is found goes into the index, oldest first.
+//!
+//! Several may hold one object. A container that takes objects from another gets the greater id, so
+//! the last to be entered keeps each object's row, and the second half sees who is left with what.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use futures::TryStreamExt;
 
 use super::describe::Description;
-use super::rebuilder::{FOUND, Rebuilder, Share, listed_copy, transactions};
+use super::rebuilder::{Rebuilder, listed_copy, transactions};
 use crate::backend::{Batch, Change};
 use crate::format::keys::{self, staging::LOOSE};
-use crate::format::record::{Record, Table};
+use crate::format::record::Table;
 use crate::format::scan::Beyond;
-use crate::store::index::spaces::{GIVEN_UP, NEWEST_ID, NODES, PARTS, part_key};
+use crate::store::index::spaces::{GIVEN_UP, NEWEST_ID, NODES, PARTS, TOMBSTONES, part_key};
 use crate::store::index::{Projection, noted, put_container};
 use crate::store::write::Replay;
-use crate::{Container, ContainerId, ContainerState, ErrorKind, Result, TxId};
+use crate::{Container, ContainerId, ContainerState, Error, Object, Result};
 
 impl Rebuilder<'_> {
     pub(super) async fn gather(&mut self) -> Result<()> {
-        self.forget_shares().await?;
         self.staged = self.staging.containers().await?;
         for id in self.staging.drafts().await?.into_iter().flat_map(|(_, outputs)| outputs) {
             if self.index.container(id).await?.is_none() {
                 self.staged.remove(&id);
             }
         }
-        let listed = self
-            .media
-            .iter()
-            .flat_map(|medium| &medium.inventory.0)
-            .filter_map(|(&id, listed)| Some((id, listed.size?)));
+        let listed = self.media.iter().flat_map(|medium| &medium.inventory.0);
+        let listed = listed.filter_map(|(&id, listed)| Some((id, listed.size?)));
         let all: BTreeMap<_, _> = listed.chain(self.staged.clone()).collect();
         self.observer.progress().expect(all.values().sum());
-        let orphaned = self.orphaned().await?;
-        // A successor has the greater id, so it is met before what it supersedes.
-        for (id, size) in all.into_iter().rev() {
-            let known = self.index.container(id).await?;
-            let is_back = self.index.get(GIVEN_UP, id).await?.is_some();
-            if known.as_ref().is_some_and(|row| row.state == ContainerState::Superseded)
-                && !is_back
-                && !(orphaned.contains(&id) && self.copies(id).next().is_some())
-            {
-                self.superseded.insert(id);
-            }
-            if !self.superseded.contains(&id) {
-                self.container(id, known).await?;
-            }
-            if is_back {
+        self.find_replaced().await?;
+        for (id, size) in all {
+            self.container(id).await?;
+            if self.index.get(GIVEN_UP, id).await?.is_some() {
                 self.index.apply(Batch::default().with(GIVEN_UP.unset(id))).await?;
             }
-            self.newest = self.newest.max(id.into());
             self.observer.progress().advance(size);
         }
         self.index.apply(Batch::default().with(NEWEST_ID.set("rebuild", &self.newest))).await
     }
 
-    /// The containers that the index knows successors of, all of which are lost.
-    async fn orphaned(&self) -> Result<BTreeSet<ContainerId>> {
-        let (mut rows, mut of_lost, mut of_others) =
-            (self.index.containers(), BTreeSet::new(), BTreeSet::new());
-        while let Some(row) = rows.try_next().await? {
-            if row.state != ContainerState::Superseded {
-                if self.is_lost(&row) { &mut of_lost } else { &mut of_others }
-                    .extend(row.supersedes);
-            }
-        }
-        Ok(if self.found.unreachable == 0 { &of_lost - &of_others } else { BTreeSet::new() })
-    }
-
-    pub(super) async fn forget_shares(&self) -> Result<()> {
-        let mut pages =
-            self.index.scan(FOUND, "").map_ok(|(key, _)| FOUND.unset(key)).try_chunks(10_000);
-        while let Some(changes) = pages.try_next().await.map_err(|error| error.1)? {
-            self.index.apply(Batch { changes, ..Batch::default() }).await?;
-        }
-        Ok(())
-    }
-
-    async fn container(&mut self, id: ContainerId, known: Option<Container>) -> Result<()> {
-        let entered = match self.describe(id, known.as_ref()).await {
-            Ok(Some(description)) => self.sealed(id, description, known).await?,
-            Ok(None) => self.unsealed(id, known).await?,
+    pub(super) async fn container(&mut self, id: ContainerId) -> Result<()> {
+        let known = self.index.container(id).await?;
+        match self.describe(id, known.as_ref()).await {
+            Ok(Some(description)) => self.sealed(id, description, known).await,
+            Ok(None) => self.unsealed(id, known).await,
             Err(error) => {
-                let warning =
-                    error.clone().context(format_args!("container {id} could not be read"));
-                if error.is(ErrorKind::Corrupt) {
-                    self.problem(warning)
-                } else {
-                    self.unreachable(warning)
-                }
-                None
+                self.flaws
+                    .insert(id, error.context(format_args!("container {id} could not be read")));
+                Ok(())
             }
-        };
-        if let Some(row) = entered {
-            self.found.containers += 1;
-            self.found.objects += row.objects;
-            self.superseded.extend(&row.supersedes);
-            self.observer.report(row);
         }
-        Ok(())
+    }
+
+    fn flaw(&mut self, id: ContainerId, what: &str) {
+        self.flaws.insert(id, Error::corrupt(format!("container {id} {what}")));
     }
 
     fn is_foreign(&mut self, id: ContainerId, table: &Table) -> bool {
-        let other =
-            table.origin.as_ref().map(|origin| origin.store).filter(|&store| store != self.store);
-        other
-            .inspect(|store| {
-                self.problem(format_args!(
-                    "container {id} belongs to another store, {store}: move it away"
-                ))
-            })
-            .is_some()
+        let other = table.origin.as_ref().map(|origin| origin.store);
+        let Some(store) = other.filter(|&store| store != self.store) else { return false };
+        self.flaw(id, &format!("belongs to another store, {store}: move it away"));
+        true
+    }
+
+    /// Whether a container that the index has as superseded is rightly so, as far as its objects go.
+    fn stays_superseded(&self, known: Option<&Container>, own: &[Object]) -> bool {
+        let is_replaced = |row: &Container| {
+            row.state == ContainerState::Superseded && self.replaced.contains_key(&row.id)
+        };
+        own.is_empty() && known.is_some_and(is_replaced)
     }
 
     async fn sealed(
@@ -117,90 +78,122 @@ impl Rebuilder<'_> {
         id: ContainerId,
         description: Description,
         known: Option<Container>,
-    ) -> Result<Option<Container>> {
-        let Description { mut table, seal, size, sha256, complete, corrupt_on } = description;
-        if self.is_foreign(id, &table) {
-            return Ok(None);
+    ) -> Result<()> {
+        if self.is_foreign(id, &description.account.table) {
+            return Ok(());
         }
+        let is_another = known.as_ref().is_some_and(|row| description.contradicts(row));
+        let Description { account, size, sha256, corrupt_on, strays, .. } = description;
+        let mut table = account.table;
         self.corrupt.extend(corrupt_on.into_iter().map(|tier| (id, tier)));
-        let mut projection = Projection::new(self.index);
+        self.strays.extend(strays.iter().map(|&place| (id, place)));
+        let mut projection = Projection::merging(self.index);
         projection.records(&table.records).await?;
-        let mut batch = projection.into_batch().await?;
-        let own: BTreeSet<_> = table.objects.iter().map(|object| object.id).collect();
-        let indexed = self.index.objects_in(id).await?;
-        batch
-            .changes
-            .extend(transactions(&indexed).into_iter().map(|tx| PARTS.unset(part_key(tx, id))));
-        let others = indexed.into_iter().filter(|object| !own.contains(&object.id));
-        if complete {
-            batch.changes.extend(others.map(|object| Change::DeleteObject(object.id)));
-        } else {
-            self.problem(format_args!("container {id} has no intact tail, so its journals were read: run `dal audit` and `dal repair`"));
-            table.objects.extend(others);
+        let own = self.claim_sealed(id, known.as_ref(), &table, sha256.is_some()).await?;
+        // Apart from the row, since a check among the records may change that too.
+        self.index.apply(projection.into_batch().await?).await?;
+        if self.stays_superseded(known.as_ref(), &own) {
+            return Ok(());
         }
 
-        let mut row = known.unwrap_or(Container { id, ..Container::default() });
+        let mut row =
+            self.index.container(id).await?.unwrap_or(Container { id, ..Container::default() });
+        let indexed = self.index.objects_in(id).await?;
+        let parts = transactions(&indexed).into_iter().map(|tx| PARTS.unset(part_key(tx, id)));
+        let mut batch = Batch { changes: parts.collect(), ..Batch::default() };
+        let others = not_in(&table, indexed);
+        if account.complete && row.is_sealed() && !is_another {
+            // The index has known this very sealing, so those rows are its own damage.
+            batch.changes.extend(others.iter().map(|object| Change::DeleteObject(object.id)));
+        } else if account.complete {
+            self.keep_homeless(&row, others, &table, &mut batch).await?;
+        } else {
+            self.flaw(
+                id,
+                "has no intact tail, so its journals were read: run `dal audit` and `dal repair`",
+            );
+            table.objects.extend(others);
+        }
         batch.changes.push(Change::DeleteCurrent(row.node, id));
         batch.changes.extend(noted::clear(self.index, id).await?);
+        batch.changes.extend(own.into_iter().map(Change::PutObject));
+
         let elsewhere = row.state == ContainerState::Sealed
+            && !is_another
             && row.node != self.node
             && self.index.get(NODES, row.node).await?.is_some();
-        row.node = table.origin.as_ref().map_or(row.node, |origin| origin.node);
+        if !elsewhere {
+            row.node = table.origin.as_ref().map_or(row.node, |origin| origin.node);
+        }
         row.state = if elsewhere { ContainerState::Sealed } else { ContainerState::Preserved };
-        if self.staged.contains_key(&id) {
+        if self.staged.contains_key(&id) && !strays.contains(&None) {
             (row.state, row.node) = (ContainerState::Sealed, self.node);
         }
         (row.size, row.sha256) = (size, sha256);
-        (row.sealed, row.previous) =
-            seal.map_or((row.sealed, row.previous), |seal| (Some(seal.sealed), seal.previous));
-        let unlisted: Vec<_> =
-            self.copies(id).filter(|(medium, _)| row.copy_on(medium.id).is_none()).collect();
-        unlisted.into_iter().for_each(|(medium, listed)| row.set_copy(listed_copy(medium, listed)));
-        batch.changes.extend(table.objects.iter().cloned().map(Change::PutObject));
-        self.enter(row, &table, batch).await.map(Some)
+        if let Some(seal) = account.seal {
+            (row.sealed, row.previous) = (Some(seal.sealed), seal.previous);
+        }
+        if is_another {
+            row.copies.clear();
+        }
+        for (medium, listed) in self.copies(id) {
+            if row.copy_on(medium.id).is_none() {
+                row.set_copy(listed_copy(medium, listed));
+            }
+        }
+        self.enter(row, &table, batch).await
     }
 
-    async fn unsealed(
-        &mut self,
-        id: ContainerId,
-        known: Option<Container>,
-    ) -> Result<Option<Container>> {
+    async fn unsealed(&mut self, id: ContainerId, known: Option<Container>) -> Result<()> {
         let size = self.staged.get(&id).copied().unwrap_or(0);
-        if let Some(row) = known.as_ref().filter(|row| row.is_sealed()) {
-            self.problem(format_args!(
-                "container {id} is damaged in staging, and no tier within reach has it"
-            ));
-            return Ok(Some(row.clone()));
+        if known.as_ref().is_some_and(Container::is_sealed) {
+            self.flaw(id, "is damaged in staging, and no tier within reach has it");
+            if self.found.unreachable > 0 {
+                return Ok(());
+            }
         }
         let mut replay = Replay::whole(self.staging, self.node, id, size).await?;
-        if self.is_foreign(id, &replay.scan.table)
-            || known.is_none()
-                && replay.scan.journals == 0
-                && replay.scan.beyond != Beyond::Doubtful
-        {
-            return Ok(None);
+        let is_blank = replay.scan.journals == 0 && replay.scan.beyond != Beyond::Doubtful;
+        if self.is_foreign(id, &replay.scan.table) || known.is_none() && is_blank {
+            return Ok(());
         }
-        let own: BTreeSet<_> = replay.scan.table.objects.iter().map(|object| object.id).collect();
-        let indexed = self.index.objects_in(id).await?.into_iter();
-        replay.scan.table.objects.extend(indexed.filter(|object| !own.contains(&object.id)));
         if replay.scan.damaged || replay.scan.beyond == Beyond::Doubtful || !replay.torn.is_empty()
         {
-            self.problem(format_args!("container {id} is damaged in staging: `dal preserve` saves what it can, and sets the rest aside"));
+            self.flaw(
+                id,
+                "is damaged in staging: `dal preserve` saves what it can, and sets the rest aside",
+            );
         }
+        let mut table = replay.scan.table.clone();
+        let others = not_in(&table, self.index.objects_in(id).await?);
+        let mut own = self.claim_unsealed(id, known.as_ref(), &table).await?;
+        if self.stays_superseded(known.as_ref(), &own) {
+            let mut projection = Projection::merging(self.index);
+            projection.records(&table.records).await?;
+            return self.index.apply(projection.into_batch().await?).await;
+        }
+        own.extend(others.iter().cloned());
+        table.objects.extend(others);
+        replay.scan.table.objects = own;
         let mut batch = replay.project(self.index).await?;
-        let mut row = known.unwrap_or(Container { id, ..Container::default() });
-        batch.changes.push(Change::DeleteCurrent(row.node, id));
-        (row.state, row.node, row.size) =
-            (ContainerState::Closed, self.node, row.size.max(replay.scan.end));
-        self.enter(row, &replay.scan.table, batch).await.map(Some)
+
+        let known = known.unwrap_or_default();
+        batch.changes.push(Change::DeleteCurrent(known.node, id));
+        let indexed_end = if known.sha256.is_none() { known.size } else { 0 };
+        let row = Container {
+            id,
+            state: ContainerState::Closed,
+            node: self.node,
+            size: indexed_end.max(replay.scan.end),
+            supersedes: known.supersedes,
+            revision: known.revision,
+            ..Container::default()
+        };
+        self.enter(row, &table, batch).await
     }
 
-    async fn enter(
-        &mut self,
-        mut row: Container,
-        table: &Table,
-        mut batch: Batch,
-    ) -> Result<Container> {
+    /// The row counts all of `table`'s objects for now.
+    async fn enter(&mut self, mut row: Container, table: &Table, mut batch: Batch) -> Result<()> {
         if table.origin.is_some() {
             row.supersedes = table.supersedes().to_vec();
         }
@@ -208,40 +201,30 @@ impl Rebuilder<'_> {
         row.bytes = table.objects.iter().map(|object| object.size).sum();
         self.newest =
             table.objects.iter().map(|object| object.id.into()).fold(self.newest, Ord::max);
-
-        let purged = table.records.iter().filter_map(|record| match record {
-            Record::Tombstone(tombstone) => tombstone.tx,
-            _ => None,
-        });
-        let mut shares: BTreeMap<TxId, u64> = BTreeMap::new();
-        table
-            .objects
-            .iter()
-            .filter_map(|object| object.tx)
-            .chain(purged)
-            .for_each(|tx| *shares.entry(tx).or_default() += 1);
-        let sealed = row.is_sealed();
-        batch.changes.extend(
-            shares
-                .into_iter()
-                .map(|(tx, objects)| FOUND.set(part_key(tx, row.id), &Share { objects, sealed })),
-        );
         put_container(&mut batch, &mut row);
         // Now and then durable, since an embedded index holds on to space until it is.
-        batch.durable = self.found.containers.is_multiple_of(16);
-        self.index.apply(batch).await.map(|()| row)
+        batch.durable = self.entered.len().is_multiple_of(16);
+        self.entered.insert(row.id);
+        self.index.apply(batch).await
     }
 
     /// Whether staging has a loose file that no record was found for.
     pub(super) async fn has_unknown_loose_files(&self) -> Result<bool> {
         let mut files = self.staging.backend.list(&LOOSE.key());
         while let Some(entry) = files.try_next().await? {
-            if let Some(id) = keys::id_of(&entry.key, "")
+            if let Some(id) = keys::id_of::<crate::ObjectId>(&entry.key, "")
                 && self.index.object(id).await?.is_none()
+                && self.index.get(TOMBSTONES, id).await?.is_none()
             {
                 return Ok(true);
             }
         }
         Ok(false)
     }
+}
+
+fn not_in(table: &Table, mut objects: Vec<Object>) -> Vec<Object> {
+    let own: BTreeSet<_> = table.objects.iter().map(|object| object.id).collect();
+    objects.retain(|object| !own.contains(&object.id));
+    objects
 }

@@ -1,9 +1,13 @@
-//! Rebuilding the index from staging and the tiers. It changes no container and deletes no file.
+//! Rebuilding the index from staging and the tiers. It changes no container and deletes none.
 
+mod carry;
+mod claim;
 mod compare;
 mod describe;
 mod gather;
+mod losses;
 mod markers;
+mod outcomes;
 mod rebuilder;
 mod reconcile;
 
@@ -103,7 +107,7 @@ pub(super) async fn in_place(
     }
     index.apply(batch).await?;
 
-    let mut rebuilder = Rebuilder::new(&index, staging, store, node, ids.now(), observer);
+    let mut rebuilder = Rebuilder::new(&index, staging, ids, store, node, observer);
     rebuilder.run(&markers).await?;
     if rebuilder.has_unknown_loose_files().await? {
         // While anything lies aside, the sweep sets a loose file with no row aside too.
@@ -148,14 +152,9 @@ pub(super) async fn drill(
     let claims = Claims::of(&tiers, Some(store)).await;
     claims.store(Some(store))?;
     let markers = claims.as_they_are();
-    let mut rebuilder = Rebuilder::new(
-        &scratch,
-        &parts.staging,
-        store,
-        parts.journal.node,
-        parts.ids.now(),
-        observer,
-    );
+    let Parts { staging, ids, journal, .. } = parts;
+    let mut rebuilder = Rebuilder::new(&scratch, staging, ids, store, journal.node, observer);
+    rebuilder.is_drill = true;
     rebuilder.run(&markers).await?;
     rebuilder.compare_with(&parts.index).await?;
     Ok(Rebuilt { read_only: parts.tiers.epoch() == 0, ..rebuilder.found })
@@ -183,6 +182,7 @@ impl<'a> Rebuilder<'a> {
             }
         }
         self.gather().await?;
+        self.carry_strays().await?;
         self.reconcile().await
     }
 }

@@ -3,29 +3,19 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 
+use futures::TryStreamExt;
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
 
 use super::Rebuilt;
-use crate::clock::whole_milliseconds;
+use crate::clock::{Ids, whole_milliseconds};
 use crate::store::Tier;
-use crate::store::index::{Index, spaces::Space};
+use crate::store::index::Index;
 use crate::store::preserve::{Inventory, Listed};
 use crate::store::staging::Staging;
 use crate::{
-    CheckMethod, Container, ContainerCopy, ContainerId, CopyState, NodeId, Observer, StoreId,
-    TierId, TxId,
+    CheckMethod, Container, ContainerCopy, ContainerId, ContainerState, CopyState, Error, NodeId,
+    Observer, Result, StoreId, TierId, TxId,
 };
-
-/// By transaction and container, while a rebuild runs: what was found of each transaction.
-pub(super) const FOUND: Space<Share> = Space::new("rebuild-found");
-
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub(super) struct Share {
-    pub(super) objects: u64,
-    /// Some of them are in a sealed container, which proves the commit.
-    pub(super) sealed: bool,
-}
 
 /// A tier that answered.
 pub(super) struct Medium<'a> {
@@ -37,16 +27,26 @@ pub(super) struct Medium<'a> {
 pub(super) struct Rebuilder<'a> {
     pub(super) index: &'a Index,
     pub(super) staging: &'a Staging,
+    pub(super) ids: &'a Ids,
     pub(super) store: StoreId,
     pub(super) node: NodeId,
     pub(super) started: Timestamp,
     pub(super) observer: &'a Observer<Container>,
+    /// A drill writes nothing to staging, and tells only of problems.
+    pub(super) is_drill: bool,
     pub(super) media: Vec<Medium<'a>>,
     /// The length of each container in staging.
     pub(super) staged: BTreeMap<ContainerId, u64>,
-    pub(super) superseded: BTreeSet<ContainerId>,
+    /// Each container that another replaces, with those that do and are not lost.
+    pub(super) replaced: BTreeMap<ContainerId, Vec<ContainerId>>,
+    /// The containers whose rows were made from their files.
+    pub(super) entered: BTreeSet<ContainerId>,
+    /// What is wrong with a container. That is no news if it turns out to be superseded.
+    pub(super) flaws: BTreeMap<ContainerId, Error>,
     /// The copies that were seen to be damaged.
     pub(super) corrupt: BTreeSet<(ContainerId, TierId)>,
+    /// The files, on a tier or else in staging, that another history has made under a container's id.
+    pub(super) strays: BTreeSet<(ContainerId, Option<TierId>)>,
     pub(super) newest: uuid::Uuid,
     pub(super) found: Rebuilt,
 }
@@ -55,25 +55,36 @@ impl<'a> Rebuilder<'a> {
     pub(super) fn new(
         index: &'a Index,
         staging: &'a Staging,
+        ids: &'a Ids,
         store: StoreId,
         node: NodeId,
-        started: Timestamp,
         observer: &'a Observer<Container>,
     ) -> Self {
-        let (media, staged, superseded, corrupt, newest, found) = Default::default();
         Self {
             index,
             staging,
+            ids,
             store,
             node,
-            started,
+            started: ids.now(),
             observer,
-            media,
-            staged,
-            superseded,
-            corrupt,
-            newest,
-            found,
+            is_drill: false,
+            media: Vec::new(),
+            staged: BTreeMap::new(),
+            replaced: BTreeMap::new(),
+            entered: BTreeSet::new(),
+            flaws: BTreeMap::new(),
+            corrupt: BTreeSet::new(),
+            strays: BTreeSet::new(),
+            newest: uuid::Uuid::nil(),
+            found: Rebuilt::default(),
+        }
+    }
+
+    /// Tells of a merge, which is no problem.
+    pub(super) fn news(&self, warning: impl Display) {
+        if !self.is_drill {
+            self.observer.warn(warning);
         }
     }
 
@@ -95,6 +106,28 @@ impl<'a> Rebuilder<'a> {
         listed.filter(|(_, listed)| listed.size.is_some())
     }
 
+    pub(super) fn has_file(&self, id: ContainerId) -> bool {
+        self.staged.contains_key(&id) || self.copies(id).next().is_some()
+    }
+
+    pub(super) fn has_rival(&self, id: ContainerId) -> bool {
+        self.media.iter().any(|medium| self.strays.contains(&(id, Some(medium.id))))
+    }
+
+    /// Learns from the index which containers are replaced.
+    pub(super) async fn find_replaced(&mut self) -> Result<()> {
+        let (mut rows, mut replaced) = (self.index.containers(), BTreeMap::<_, Vec<_>>::new());
+        while let Some(row) = rows.try_next().await? {
+            if row.state != ContainerState::Superseded && !self.is_lost(&row) {
+                row.supersedes
+                    .iter()
+                    .for_each(|&old| replaced.entry(old).or_default().push(row.id));
+            }
+        }
+        self.replaced = replaced;
+        Ok(())
+    }
+
     /// Whether it is in none of the places that it should be in, and all of those were looked at.
     pub(super) fn is_lost(&self, row: &Container) -> bool {
         let out_of_sight = match row.is_staged() {
@@ -104,7 +137,7 @@ impl<'a> Rebuilder<'a> {
                 .iter()
                 .any(|copy| self.media.iter().all(|medium| medium.id != copy.tier_id)),
         };
-        !out_of_sight && !self.staged.contains_key(&row.id) && self.copies(row.id).next().is_none()
+        !out_of_sight && !self.has_file(row.id)
     }
 }
 

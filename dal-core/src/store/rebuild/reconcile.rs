@@ -1,266 +1,258 @@
 //! The second half of a rebuild: what can only be settled once every record is in.
+//!
+//! A container that another replaces is superseded only if it has nothing of its own left. If it
+//! has, two histories have met. It then stays current and is marked as tangled, as is any that holds
+//! objects whose rows are elsewhere, and the next preserve rewrites it.
 
-use futures::{StreamExt, TryStreamExt};
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::rebuilder::{FOUND, Rebuilder, Share, listed_copy, transactions};
+use futures::TryStreamExt;
+
+use super::outcomes::share;
+use super::rebuilder::{Rebuilder, listed_copy};
 use crate::backend::{Batch, Change};
-use crate::format::record::Record;
-use crate::store::index::spaces::{
-    DECISIONS, GIVEN_UP, LAST_SEALED, PARTS, TOMBSTONES, TRANSACTIONS, part_key,
-};
-use crate::store::index::{Projection, merge_check, noted, put_container};
-use crate::{
-    Container, ContainerId, ContainerState, CopyState, Result, Subject, Tombstone, Transaction,
-    TxId, TxState,
-};
+use crate::store::index::lineage::TANGLED;
+use crate::store::index::rivals::{self, RIVALS};
+use crate::store::index::spaces::{GIVEN_UP, LAST_SEALED, PARTS, Part, TOMBSTONES, part_key};
+use crate::store::index::{noted, put_container};
+use crate::store::remainder::Remainder;
+use crate::{Container, ContainerId, ContainerState, ErrorKind, Object, Result, TxId};
 
-/// Who a transaction's state is put down to when no record of it was found.
-const THE_REBUILD: &str = "dal (rebuild)";
+/// The most facts with several values that are named one by one.
+const FEW_COLLISIONS: usize = 20;
 
 impl Rebuilder<'_> {
     pub(super) async fn reconcile(&mut self) -> Result<()> {
-        for id in self.superseded.clone() {
-            let changes = noted::clear(self.index, id).await?;
-            self.supersede(id, Batch { changes, ..Batch::default() }).await?;
+        self.forget_shares().await?;
+        self.find_replaced().await?;
+        for id in self.replaced.keys().copied().collect::<Vec<_>>() {
+            self.revive_if_it_has_records(id).await?;
         }
         self.honour_tombstones().await?;
         let (mut rows, mut last_sealed) = (self.index.containers(), None);
         while let Some(row) = rows.try_next().await? {
-            if row.node == self.node && row.sealed.is_some() {
+            let never_counted =
+                row.state == ContainerState::Superseded && !self.replaced.contains_key(&row.id);
+            if row.node == self.node && row.sealed.is_some() && !never_counted {
                 last_sealed = last_sealed.max(Some((row.sealed, row.id)));
             }
-            if self.was_discarded(&row).await? {
-                self.supersede(row.id, Batch::default().with(GIVEN_UP.set(row.id, &row.id)))
-                    .await?;
-            } else if row.state != ContainerState::Superseded {
-                self.look_for_losses(&row).await?;
-                self.settle_copies(row).await?;
-            }
+            self.settle(row).await?;
         }
-        let changes =
-            last_sealed.map(|(_, id)| LAST_SEALED.set(self.node, &id)).into_iter().collect();
-        self.index.apply(Batch { changes, ..Batch::default() }).await?;
+        for id in self.flaws.keys().copied().collect::<Vec<_>>() {
+            self.report_flaw(id);
+        }
+        let changes = last_sealed.map(|(_, id)| LAST_SEALED.set(self.node, &id));
+        self.index.apply(Batch { changes: Vec::from_iter(changes), ..Batch::default() }).await?;
+        self.report_collisions().await?;
         self.settle_transactions().await?;
         self.forget_shares().await
     }
 
-    /// What an older index still has in a superseded container was dropped from its successor.
-    async fn supersede(&self, id: ContainerId, mut batch: Batch) -> Result<()> {
-        let mut row =
-            self.index.container(id).await?.unwrap_or(Container { id, ..Container::default() });
+    /// Makes sure that a replaced container has a row, and a current one if it has records of its own.
+    async fn revive_if_it_has_records(&mut self, id: ContainerId) -> Result<()> {
+        match self.index.container(id).await? {
+            None => self.supersede(Container { id, ..Container::default() }, Vec::new()).await,
+            Some(row)
+                if row.state == ContainerState::Superseded
+                    && self.has_own_records(&row).await? =>
+            {
+                let successors = self.replaced.remove(&id);
+                self.container(id).await?;
+                self.replaced.extend(successors.map(|successors| (id, successors)));
+                Ok(())
+            }
+            Some(_) => Ok(()),
+        }
+    }
+
+    /// Whether a replaced container has records, apart from objects, that its successors lack.
+    /// A successor that is out of sight is trusted here, and the gate looks before anything goes.
+    async fn has_own_records(&self, row: &Container) -> Result<bool> {
+        let records = match self.table_of(row).await? {
+            Some(table) => table.records,
+            None if row.state == ContainerState::Superseded => return Ok(false),
+            None => noted::lost(self.index, row.id, &[]).await?,
+        };
+        let mut own = Remainder::new(&[], &records);
+        for &successor in self.replaced.get(&row.id).into_iter().flatten() {
+            if own.is_empty() {
+                break;
+            }
+            match self.table_of(&self.index.known_container(successor).await?).await? {
+                Some(table) => own.subtract(&table),
+                None => return Ok(false),
+            }
+        }
+        Ok(!own.is_empty())
+    }
+
+    /// No container brings a purged object back, even one whose successor is lost.
+    async fn honour_tombstones(&mut self) -> Result<()> {
+        let mut pages = self.index.scan(TOMBSTONES, "").try_chunks(1000);
+        while let Some(page) = pages.try_next().await.map_err(|error| error.1)? {
+            let mut batch = Batch::default();
+            for (_, tombstone) in page {
+                batch.changes.push(Change::DeleteObject(tombstone.id));
+                batch.changes.extend(tombstone.tx.map(|tx| share(tx, tombstone.id, 1, true)));
+            }
+            self.index.apply(batch).await?;
+        }
+        Ok(())
+    }
+
+    async fn settle(&mut self, row: Container) -> Result<()> {
+        let (id, is_lost) = (row.id, self.is_lost(&row));
+        if row.state == ContainerState::Superseded {
+            let has_changed = self.has_file(id) || !row.copies.is_empty();
+            return if has_changed { self.supersede(row, Vec::new()).await } else { Ok(()) };
+        }
+        let own = self.index.objects_in(id).await?;
+        let is_replaced = self.replaced.contains_key(&id);
+        if is_replaced || is_lost {
+            let mut wanted = Remainder::new(&own, &[]);
+            wanted.forget_unwanted(self.index, row.is_sealed()).await?;
+            if wanted.is_empty() && is_replaced && !self.has_own_records(&row).await? {
+                return self.supersede(row, noted::clear(self.index, id).await?).await;
+            }
+            if wanted.is_empty() && is_lost && (is_replaced || self.needs_no_file(&row).await?) {
+                // The next preserve journals the records that were noted of it.
+                return self.supersede(row, vec![GIVEN_UP.set(id, &id)]).await;
+            }
+        }
+
+        let has_rival = self.has_rival(id);
+        let is_tangled = !is_lost && (is_replaced || has_rival || own.len() as u64 != row.objects);
+        let row = self.recount(row, &own, is_tangled).await?;
+        self.report_flaw(id);
+        if is_tangled {
+            self.report_tangle(&row).await?;
+        }
+        self.look_for_losses(&row).await?;
+        let row = self.settle_copies(row).await?;
+        if self.entered.contains(&id) {
+            self.found.containers += 1;
+            self.found.objects += row.objects;
+            self.observer.report(row);
+        }
+        Ok(())
+    }
+
+    /// Whether a lost container that has no objects is no loss: it was never sealed, its objects are
+    /// in other containers, or the one that it replaced is back.
+    async fn needs_no_file(&self, row: &Container) -> Result<bool> {
+        let mut is_back = false;
+        for &old in &row.supersedes {
+            is_back |= self
+                .index
+                .container(old)
+                .await?
+                .is_some_and(|old| old.state != ContainerState::Superseded);
+        }
+        Ok(!row.is_sealed() || row.objects > 0 || is_back)
+    }
+
+    /// Makes the counts of a container and of its transactions those of the rows that it has kept.
+    async fn recount(
+        &self,
+        mut row: Container,
+        own: &[Object],
+        is_tangled: bool,
+    ) -> Result<Container> {
+        let (id, mut batch) = (row.id, Batch::default());
+        let mut parts = BTreeMap::<TxId, Part>::new();
+        for (tx, object) in own.iter().filter_map(|object| Some((object.tx?, object))) {
+            let part = Part { objects: 1, bytes: object.size, touched: object.stored };
+            parts.entry(tx).or_default().add(part);
+        }
+        if !self.is_lost(&row) {
+            let shares =
+                parts.iter().map(|(&tx, part)| share(tx, id, part.objects, row.is_sealed()));
+            batch.changes.extend(shares);
+        }
+        if is_tangled {
+            batch.changes.push(TANGLED.set(id, &id));
+        } else if self.entered.contains(&id) || self.is_lost(&row) {
+            batch.changes.push(TANGLED.unset(id));
+        }
+        let has_no_file = row.size == 0;
+        if row.objects != own.len() as u64 || has_no_file {
+            if !row.is_sealed() {
+                batch.changes.extend(self.forget_parts(id).await?);
+                batch
+                    .changes
+                    .extend(parts.iter().map(|(&tx, part)| PARTS.set(part_key(tx, id), part)));
+            }
+            row.objects = own.len() as u64;
+            row.bytes = own.iter().map(|object| object.size).sum();
+            put_container(&mut batch, &mut row);
+        }
+        self.index.apply(batch).await.map(|()| row)
+    }
+
+    async fn forget_parts(&self, id: ContainerId) -> Result<Vec<Change>> {
+        let suffix = id.to_string();
+        let its_own =
+            async |(key, _): (String, Part)| Ok(key.ends_with(&suffix).then(|| PARTS.unset(&key)));
+        self.index.scan(PARTS, "").try_filter_map(its_own).try_collect().await
+    }
+
+    /// For a container whose only objects, if any, were rolled back.
+    async fn supersede(&mut self, mut row: Container, changes: Vec<Change>) -> Result<()> {
+        let (id, mut batch) = (row.id, Batch { changes, ..Batch::default() });
+        self.flaws.remove(&id);
         let left = self.index.objects_in(id).await?;
         batch.changes.extend(left.iter().map(|object| Change::DeleteObject(object.id)));
         batch.changes.push(Change::DeleteCurrent(row.node, id));
         if row.is_staged() && row.revision > 0 {
-            let mut parts = self
-                .index
-                .scan(PARTS, "")
-                .try_filter(|(key, _)| std::future::ready(key.ends_with(&id.to_string())));
-            while let Some((key, _)) = parts.try_next().await? {
-                batch.changes.push(PARTS.unset(key));
-            }
+            batch.changes.extend(self.forget_parts(id).await?);
         }
-        batch
-            .changes
-            .extend(transactions(&left).into_iter().map(|tx| PARTS.unset(part_key(tx, id))));
         for medium in &self.media {
             row.copies.retain(|copy| copy.tier_id != medium.id);
-            medium
-                .inventory
-                .0
-                .get(&id)
-                .into_iter()
-                .for_each(|&listed| row.set_copy(listed_copy(medium, listed)));
+            if let Some(&listed) = medium.inventory.0.get(&id) {
+                row.set_copy(listed_copy(medium, listed));
+            }
         }
         (row.state, row.objects, row.bytes) = (ContainerState::Superseded, 0, 0);
         put_container(&mut batch, &mut row);
         self.index.apply(batch).await
     }
 
-    /// No container brings a purged object back, even one whose successor is lost.
-    async fn honour_tombstones(&mut self) -> Result<()> {
-        let mut tombstones = self.index.scan(TOMBSTONES, "");
-        while let Some((_, tombstone)) = tombstones.try_next().await? {
-            if let Some(object) = self.index.object(tombstone.id).await? {
-                let moved = TOMBSTONES
-                    .set(object.id, &Tombstone { container: object.container, ..tombstone });
-                self.index
-                    .apply(Batch::default().with(Change::DeleteObject(object.id)).with(moved))
-                    .await?;
-                self.problem(format_args!(
-                    "object {} was purged, but its bytes are still in container {}: purge it again",
-                    object.id, object.container
-                ));
-            }
+    fn report_flaw(&mut self, id: ContainerId) {
+        match self.flaws.remove(&id) {
+            Some(error) if error.is(ErrorKind::Corrupt) => self.problem(error),
+            Some(error) => self.unreachable(error),
+            None => {}
         }
-        Ok(())
     }
 
-    /// Whether a container is gone with no object worth keeping: an older index's that needed no
-    /// successor, or a lost successor whose objects are back in the container that it replaced.
-    async fn was_discarded(&self, row: &Container) -> Result<bool> {
-        if row.state == ContainerState::Superseded || !self.is_lost(row) {
-            return Ok(false);
-        }
-        let mut is_replaced = false;
-        for &old in &row.supersedes {
-            is_replaced |= self.index.container(old).await?.is_some_and(|old| old.is_sealed());
-        }
-        if row.is_sealed() && !is_replaced {
-            return Ok(false);
-        }
-        for object in self.index.objects_in(row.id).await? {
-            let Some(tx) = object.tx else { return Ok(false) };
-            if self
-                .index
-                .get(TRANSACTIONS, tx)
-                .await?
-                .is_none_or(|row| row.state != TxState::RolledBack)
-            {
-                return Ok(false);
-            }
-        }
-        Ok(true)
-    }
-
-    async fn look_for_losses(&mut self, row: &Container) -> Result<()> {
+    async fn report_tangle(&mut self, row: &Container) -> Result<()> {
         let id = row.id;
-        if let Some(previous) = row.previous
-            && self.index.container(previous).await?.is_none()
-        {
-            self.problem(format_args!("there is a gap: container {previous}, sealed before {id}, is on no tier within reach"));
-        }
-        if self.is_lost(row) && (row.objects > 0 || row.is_sealed()) {
-            self.problem(format_args!(
-                "container {id} is neither in staging nor on a tier. Unless it can be brought back, \
-                 put the files of its objects again, and purge the lost ones"
-            ));
-            for object in self.index.objects_in(id).await? {
-                self.observer.warn(format_args!("object {} is lost: {}", object.id, object.name));
-            }
-        }
-        Ok(())
-    }
-
-    /// A copy's state is that of its latest check, unless the listing shows otherwise.
-    async fn settle_copies(&mut self, mut row: Container) -> Result<()> {
-        let before = row.clone();
-        for check in self
-            .index
-            .checks(Subject::Container(row.id))
-            .await?
-            .iter()
-            .filter(|_| before.is_sealed())
-        {
-            merge_check(&mut row, check);
-        }
-        let mut damaged = Vec::new();
-        for medium in &self.media {
-            let Some(mut copy) = row.copy_on(medium.id).cloned() else { continue };
-            let listed = medium.inventory.0.get(&row.id).copied().unwrap_or_default();
-            let seen = match listed.size {
-                None => Some(CopyState::Missing),
-                Some(size) if size != row.size || self.corrupt.contains(&(row.id, medium.id)) => {
-                    Some(CopyState::Corrupt)
-                }
-                Some(_) => {
-                    (copy.state == CopyState::Missing).then(|| listed_copy(medium, listed).state)
-                }
-            };
-            copy.state = seen.unwrap_or(copy.state);
-            damaged.extend((seen == Some(CopyState::Corrupt)).then_some(&medium.tier.name));
-            row.set_copy(copy);
-        }
-        for tier in damaged {
-            self.problem(format_args!(
-                "the copy of container {} on tier {tier} is corrupt: run `dal repair`",
-                row.id
-            ));
-        }
-        let mut batch = Batch::default();
-        if row != before {
-            put_container(&mut batch, &mut row);
-            self.index.apply(batch).await?;
-        }
-        Ok(())
-    }
-
-    /// Sets each transaction's record against the objects that were found of it.
-    async fn settle_transactions(&mut self) -> Result<()> {
-        // Where anything is lost or unseen, a commit may be too, so nothing is left to expire.
-        let doubtful = self.found.problems + self.found.unreachable > 0;
-        let mut shares = self
-            .index
-            .scan(FOUND, "")
-            .map_ok(|(key, share)| (key[..36].parse::<TxId>().unwrap_or_default(), share))
-            .boxed();
-        let mut rows = self.index.scan(TRANSACTIONS, "").map_ok(|(_, row)| row).boxed();
-        let (mut next_share, mut next_row) = (shares.try_next().await?, rows.try_next().await?);
-        while let Some(id) = next_share
-            .map(|(id, _)| id)
-            .into_iter()
-            .chain(next_row.as_ref().map(|row| row.id))
-            .min()
-        {
-            let mut found = Share::default();
-            while let Some((_, share)) = next_share.filter(|(tx, _)| *tx == id) {
-                found = Share {
-                    objects: found.objects + share.objects,
-                    sealed: found.sealed || share.sealed,
-                };
-                next_share = shares.try_next().await?;
-            }
-            let row = next_row.take_if(|row| row.id == id);
-            if row.is_some() {
-                next_row = rows.try_next().await?;
-            }
-            self.settle_transaction(id, row, found, doubtful).await?;
-        }
-        Ok(())
-    }
-
-    async fn settle_transaction(
-        &mut self,
-        id: TxId,
-        row: Option<Transaction>,
-        found: Share,
-        doubtful: bool,
-    ) -> Result<()> {
-        let state = match row.as_ref().map(|row| (row.state, row.objects)) {
-            Some((TxState::Committed | TxState::Prepared, objects)) if found.objects < objects => {
+        self.news(format_args!(
+            "two histories have met in container {id}, and all that either stored is kept: \
+             `dal preserve` finishes the merge"
+        ));
+        let table = if row.is_sealed() { self.table_of(row).await? } else { None };
+        for object in table.into_iter().flat_map(|table| table.objects) {
+            if self.index.get(TOMBSTONES, object.id).await?.is_some() {
                 self.problem(format_args!(
-                    "transaction {id} is incomplete: {} of its {objects} objects were found",
-                    found.objects
+                    "object {} was purged, but its bytes are still in container {id}: \
+                     run `dal preserve`, or purge it again",
+                    object.id
                 ));
-                return Ok(());
             }
-            Some((TxState::Committed, _)) => return Ok(()),
-            _ if found.sealed => TxState::Committed,
-            Some((TxState::Open, _)) if doubtful && found.objects > 0 => TxState::Prepared,
-            None => TxState::Prepared,
-            Some(_) => return Ok(()),
-        };
-        if state == TxState::Prepared {
-            self.problem(format_args!("the outcome of transaction {id} is unknown, so it is held as prepared: commit it or roll it back"));
         }
-        let (objects, time, node) = (found.objects, self.started, self.node);
-        let record = Transaction {
-            id,
-            state,
-            objects,
-            bytes: 0,
-            time,
-            who: THE_REBUILD.into(),
-            node,
-            transient: false,
-        };
-        let mut projection = Projection::new(self.index);
-        projection.records(&[Record::Transaction(record.clone())]).await?;
-        let mut batch = projection.into_batch().await?;
-        if state == TxState::Prepared && self.index.get(DECISIONS, id).await?.is_none() {
-            // The next start-up journals it, so that the hold outlasts this index too.
-            batch.changes.push(DECISIONS.set(id, &record));
+        Ok(())
+    }
+
+    async fn report_collisions(&self) -> Result<()> {
+        let keys = self.index.scan(RIVALS, "").map_ok(|(key, _)| rivals::key_of(&key).to_owned());
+        let keys: BTreeSet<_> = keys.try_collect().await?;
+        for key in keys.iter().take(FEW_COLLISIONS) {
+            self.news(format_args!("two histories have each recorded {key:?}, and both are kept"));
         }
-        self.index.apply(batch).await
+        if keys.len() > FEW_COLLISIONS {
+            self.news(format_args!("so it is with {} more facts", keys.len() - FEW_COLLISIONS));
+        }
+        Ok(())
     }
 }
