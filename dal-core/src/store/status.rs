@@ -7,11 +7,11 @@ use futures::{TryStreamExt, future::join_all};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::lag;
 use super::nodes::{self, Node};
 use super::parts::Parts;
 use super::settings::is_stale;
 use super::tiers::TierInUse;
+use super::{lag, preserve};
 use crate::format::keys::staging::ASIDE;
 use crate::{Container, ContainerState, CopyState, NodeId, Result, Role, StoreId, TierName};
 
@@ -207,6 +207,11 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
                 .warnings
                 .push(format!("container {id} is missing from staging: put it back, or purge the objects that `dal rebuild` lists as lost"));
         }
+    }
+    let tangled = preserve::tangled(index).await?.len();
+    if tangled > 0 {
+        let warning = format!("containers that wait for a merge to be finished: {tangled}");
+        status.warnings.push(format!("{warning}. Run `dal preserve`"));
     }
     for entry in staging.list(ASIDE).await? {
         let (key, size) = (entry.key, ByteSize(entry.size));

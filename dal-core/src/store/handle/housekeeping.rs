@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::backend::IndexStore;
 use crate::store::leases::{AUDIT, HOUSEKEEPING};
-use crate::store::rebuild;
+use crate::store::{preserve, rebuild};
 use crate::{
     AuditOptions, Builder, Container, Finding, Findings, ObjectId, Observer, PreserveOptions,
     Preserved, PurgeOutcome, Rebuilt, Result, Store, Tier, TierName,
@@ -32,6 +32,7 @@ impl Store {
         crew.media().mend_markers(observer).await?;
         let preserver = crew.preserver();
         let survey = preserver.survey().await?;
+        let merged = self.finish_merge(observer).await;
         let preserved = preserver.run(options, observer).await;
         let caught_up = async {
             // A repair that holds the lease does this too.
@@ -42,7 +43,26 @@ impl Store {
             lease.during(preserver.catch_up(&survey, observer)).await
         };
         let caught_up = caught_up.await;
-        preserved.and_then(|preserved| caught_up.map(|()| preserved))
+        preserved.and_then(|preserved| merged.and(caught_up).map(|()| preserved))
+    }
+
+    /// Rewrites the preserved containers in which two histories have met. It goes on past failures.
+    async fn finish_merge(&self, observer: &Observer<Container>) -> Result<()> {
+        let mut rows = preserve::tangled(&self.parts.index).await?;
+        rows.retain(|row| !row.is_staged());
+        if rows.is_empty() {
+            return Ok(());
+        }
+        let Some(lease) = self.parts.leases.try_take(HOUSEKEEPING).await? else { return Ok(()) };
+        let preserver = self.parts.crew(&lease.index, &self.who).preserver();
+        let untangle = async {
+            let mut outcome = Ok(());
+            for row in rows {
+                outcome = outcome.and(preserver.untangle(row, observer).await);
+            }
+            outcome
+        };
+        lease.during(untangle).await
     }
 
     /// Recomputes an object's SHA-256 in staging and on every online copy, and records the results.

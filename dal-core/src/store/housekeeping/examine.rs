@@ -8,7 +8,7 @@ use crate::format::inspect::{damaged_objects, has_its_sha256};
 use crate::format::keys::tier;
 use crate::format::tail::{Seal, Tail};
 use crate::store::Tier;
-use crate::store::index::Index;
+use crate::store::index::{Index, lineage};
 use crate::store::proof::{compare, verify};
 use crate::{Container, Error, ErrorKind, Object, Progress, Result};
 
@@ -89,8 +89,9 @@ async fn with_objects(
     // The copy is the container as it was sealed, so any difference now is the index's.
     let table = Tail::parse(row.id, tail_start, &tail)?.table.objects;
     let mut rows: BTreeMap<_, _> = indexed.into_iter().map(|object| (object.id, object)).collect();
-    let mut misindexed: Vec<_> =
-        table.into_iter().filter(|own| rows.remove(&own.id).as_ref() != Some(own)).collect();
+    let is_tangled = lineage::is_tangled(index, row.id).await?;
+    let differs = |own: &Object| rows.remove(&own.id).map_or(!is_tangled, |row| row != *own);
+    let mut misindexed: Vec<_> = table.into_iter().filter(differs).collect();
     misindexed.extend(rows.into_values());
     if misindexed.is_empty() && !damaged.is_empty() {
         let fault =

@@ -5,7 +5,6 @@ mod examine;
 mod media;
 mod purge;
 mod repair;
-mod salvage;
 mod worklist;
 
 pub(crate) use audit::Auditor;

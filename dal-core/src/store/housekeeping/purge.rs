@@ -1,14 +1,15 @@
 //! Purge: a successor container without the objects, then the deletion of every older copy.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
 use crate::clock::Ids;
 use crate::format::keys::staging::ASIDE;
 use crate::format::scan::Scan;
+use crate::store::index::lineage;
 use crate::store::index::spaces::{NODES, TOMBSTONES};
-use crate::store::preserve::{Original, Preserver, Run, Survey};
+use crate::store::preserve::{Original, Preserver, Run, Survey, tangled};
 use crate::store::read::Catalog;
 use crate::{
     Container, ContainerId, ContainerState, Error, ErrorKind, ObjectId, Observer, Result, TierName,
@@ -56,8 +57,9 @@ impl Purger<'_> {
         tiers.require_writer()?;
         survey.require_all_known()?;
         survey.require_current_index(index, tiers).await?;
+        self.untangle_others(&plan, observer).await?;
         // Such a file may hold the objects too.
-        if let Some((id, error)) = sweeper.sweep_staged().await?.pop() {
+        if let Some((id, error)) = sweeper.left_in_staging().await?.pop() {
             return Err(error.context(format_args!("container {id} is still in staging")));
         }
         journal.close_containers(|id| plan.contains_key(&id)).await?;
@@ -82,7 +84,7 @@ impl Purger<'_> {
         }
         let mut unfinished = 0;
         for tombstone in tombstones {
-            let row = index.known_container(tombstone.container).await?;
+            let row = index.container(tombstone.container).await?.unwrap_or_default();
             for copy in row
                 .copies
                 .iter()
@@ -93,12 +95,9 @@ impl Purger<'_> {
                     copy.tier, tombstone.id
                 ));
             }
-            let holders =
-                pending.iter().filter(|old| old.id == row.id || row.supersedes.contains(&old.id));
-            let tiers: std::collections::BTreeSet<_> =
-                holders.flat_map(|old| &old.copies).map(|copy| copy.tier.clone()).collect();
-            unfinished += u64::from(!tiers.is_empty());
-            observer.report(PurgeOutcome { tombstone, pending: tiers.into_iter().collect() });
+            let pending = self.holders(&row, &pending).await?;
+            unfinished += u64::from(!pending.is_empty());
+            observer.report(PurgeOutcome { tombstone, pending });
         }
         Ok(unfinished)
     }
@@ -110,7 +109,7 @@ impl Purger<'_> {
         reason: &str,
     ) -> Result<BTreeMap<ContainerId, Vec<Tombstone>>> {
         let mut plan: BTreeMap<_, Vec<_>> = BTreeMap::new();
-        for &id in ids.iter().collect::<std::collections::BTreeSet<_>>() {
+        for &id in ids.iter().collect::<BTreeSet<_>>() {
             let at = match self.catalog.locate(id).await {
                 Err(error) if error.is(ErrorKind::Purged) => {
                     if let Some(tombstone) = self.undone(id).await? {
@@ -157,7 +156,7 @@ impl Purger<'_> {
 
     async fn tombstones(&self, ids: &[ObjectId]) -> Result<Vec<Tombstone>> {
         let mut tombstones = Vec::new();
-        for &id in ids.iter().collect::<std::collections::BTreeSet<_>>() {
+        for &id in ids.iter().collect::<BTreeSet<_>>() {
             tombstones.extend(self.preserver.index.get(TOMBSTONES, id).await?);
         }
         Ok(tombstones)
@@ -172,7 +171,7 @@ impl Purger<'_> {
         let Preserver { index, staging, .. } = &self.preserver;
         let row = index.known_container(id).await?;
         let original = match row.is_sealed() {
-            true => self.fetch(row, observer).await?,
+            true => self.preserver.fetch(row, observer.progress()).await?,
             false if staging.containers().await?.contains_key(&id) => {
                 Original::staged(index, staging, row).await?
             }
@@ -197,7 +196,7 @@ impl Purger<'_> {
 
     /// Whether the container has no other object than these, and those that were rolled back.
     async fn is_all_that_counts(&self, id: ContainerId, purged: &[Tombstone]) -> Result<bool> {
-        let purged: std::collections::BTreeSet<_> = purged.iter().map(|purged| purged.id).collect();
+        let purged: BTreeSet<_> = purged.iter().map(|purged| purged.id).collect();
         for object in self.preserver.index.objects_in(id).await? {
             if !purged.contains(&object.id)
                 && crate::error::if_found(self.catalog.locate(object.id).await)?.is_some()
@@ -208,13 +207,45 @@ impl Purger<'_> {
         Ok(true)
     }
 
-    async fn fetch(&self, row: Container, observer: &Observer<PurgeOutcome>) -> Result<Original> {
-        observer.progress().expect(row.size);
-        let salvaged = self.preserver.copier.fetch(&row, observer.progress()).await?;
-        if let Some((_, error)) = salvaged.unseen.filter(|_| !salvaged.whole) {
-            return Err(error);
+    /// Another history's container may hold the objects too. What fails stays pending.
+    async fn untangle_others(
+        &self,
+        plan: &BTreeMap<ContainerId, Vec<Tombstone>>,
+        observer: &Observer<PurgeOutcome>,
+    ) -> Result<()> {
+        let quiet = Observer::default().with_progress(observer.progress().clone());
+        for row in tangled(self.preserver.index).await? {
+            let (id, node) = (row.id, row.node);
+            if row.is_staged() && node != self.preserver.journal.node {
+                observer.warn(format_args!(
+                    "container {id} may hold the objects too: run `dal preserve` on node {node}"
+                ));
+            } else if !plan.contains_key(&id)
+                && let Err(error) = self.preserver.untangle(row, &quiet).await
+            {
+                // Only a tier can be reported as pending.
+                if self.preserver.index.known_container(id).await?.is_staged() {
+                    return Err(error);
+                }
+                observer.warn(error);
+            }
         }
-        Original::read(self.preserver.index, salvaged.file, row.size, row).await
+        Ok(())
+    }
+
+    /// The tiers that may still have the bytes of an object that was purged from `home`.
+    async fn holders(&self, home: &Container, pending: &[Container]) -> Result<Vec<TierName>> {
+        let Preserver { index, tiers, .. } = &self.preserver;
+        let is_ancestor = |id: &ContainerId| *id == home.id || home.supersedes.contains(id);
+        let mut holders = tangled(index).await?;
+        for old in pending {
+            let is_kin = is_ancestor(&old.id) || old.supersedes.iter().any(is_ancestor);
+            if is_kin || lineage::is_tangled(index, old.id).await? {
+                holders.push(old.clone());
+            }
+        }
+        let copies = holders.into_iter().flat_map(|row| tiers.current_view(row).copies);
+        Ok(Vec::from_iter(copies.map(|copy| copy.tier).collect::<BTreeSet<_>>()))
     }
 
     /// Seals and copies the containers that carry the tombstones. What fails stays pending.

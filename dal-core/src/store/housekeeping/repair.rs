@@ -6,7 +6,7 @@ use futures::TryStreamExt;
 
 use crate::format::inspect::damaged_objects;
 use crate::store::checks::{Finding, Findings};
-use crate::store::index::Index;
+use crate::store::index::{Index, lineage};
 use crate::store::preserve::{Copier, Source, Survey, Sweeper};
 use crate::store::tiers::{TierInUse, Tiers};
 use crate::{
@@ -100,7 +100,13 @@ impl Repairer<'_> {
             let ours = row.state == ContainerState::Preserved
                 || row.is_sealed() && row.node == self.copier.node;
             let copies = needs(&row, survey).count() as u64;
-            if ours && copies > 0 {
+            if ours && copies > 0 && lineage::is_tangled(self.index, row.id).await? {
+                observer.warn(format_args!(
+                    "two histories have met in container {}: run `dal preserve` first",
+                    row.id
+                ));
+                findings.incomplete += copies;
+            } else if ours && copies > 0 {
                 observer.progress().expect(2 * row.size * copies);
                 needy.push(row.id);
             }

@@ -4,6 +4,7 @@ use super::rewrite::Rewritten;
 use super::seal::Sealing;
 use super::stream::Streamer;
 use super::{Original, Preserver, Run, TOO_FEW_TIERS};
+use crate::store::index::lineage;
 use crate::{
     Container, ContainerId, ContainerState, Error, ErrorKind, Progress, Result, Tombstone,
 };
@@ -18,6 +19,9 @@ impl Preserver<'_> {
             let row = self.index.known_container(id).await?;
             let rewritten = match row.state {
                 ContainerState::Open | ContainerState::Superseded => return Ok(()),
+                _ if row.is_staged() && lineage::is_tangled(self.index, id).await? => {
+                    self.rewrite_staged(row, progress).await?
+                }
                 ContainerState::Closed => {
                     let _alone = self.sealing.lock().await;
                     match self.sealer.seal(row.clone(), progress).await {
@@ -40,9 +44,7 @@ impl Preserver<'_> {
                     if self.send(&row, run).await? {
                         return Ok(());
                     }
-                    let original = Original::staged(self.index, self.staging, row).await?;
-                    let _alone = self.sealing.lock().await;
-                    self.rewrite(&original, &[], progress).await?
+                    self.rewrite_staged(row, progress).await?
                 }
             };
             rewritten.warnings.into_iter().for_each(|warning| run.observer.warn(warning));
@@ -52,6 +54,12 @@ impl Preserver<'_> {
             id = successor;
         }
         Err(Error::corrupt("what is written to staging keeps reading back wrong: check its disk"))
+    }
+
+    async fn rewrite_staged(&self, row: Container, progress: &Progress) -> Result<Rewritten> {
+        let original = Original::staged(self.index, self.staging, row).await?;
+        let _alone = self.sealing.lock().await;
+        self.rewrite(&original, &[], progress).await
     }
 
     /// Rewrites in staging if that has room, and else straight to the tiers.

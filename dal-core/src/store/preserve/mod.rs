@@ -6,6 +6,7 @@ mod inventory;
 mod original;
 mod pack;
 mod rewrite;
+mod salvage;
 mod seal;
 mod sink;
 mod sort;
@@ -13,18 +14,22 @@ mod sources;
 mod stream;
 mod sweep;
 mod switch;
+mod untangle;
 
 pub(crate) use copy::Copier;
 use futures::{StreamExt, TryStreamExt};
 pub(crate) use inventory::{Inventory, Listed, Survey};
 pub(crate) use original::Original;
+pub(crate) use pack::pack_closed;
 pub(crate) use rewrite::Rewriter;
 pub(crate) use seal::Sealer;
 use serde::{Deserialize, Serialize};
 pub(crate) use sources::Source;
 pub(crate) use sweep::Sweeper;
+pub(crate) use untangle::tangled;
 
-use super::index::{Index, noted, spaces::GIVEN_UP};
+use super::gate::Verdict;
+use super::index::{Index, lineage::is_tangled, noted, spaces::GIVEN_UP};
 use super::staging::Staging;
 use super::tiers::Tiers;
 use super::write::{Journal, Transactions};
@@ -127,8 +132,7 @@ impl Preserver<'_> {
         self.journal.close_containers(|id| !options.only_due || self.journal.is_due(id)).await?;
         self.index.sync().await?;
 
-        // This makes room. What has to stay is reported at the end.
-        self.sweeper.sweep_staged().await?;
+        self.make_room(observer).await?;
 
         let (mut run, mut failures) = (Run::new(observer), Vec::new());
         let staged = self.staged(&mut run).await?;
@@ -150,9 +154,24 @@ impl Preserver<'_> {
             failures.extend(self.finish(id, &mut run).await.err().map(|error| (id, error)));
         }
         self.sweeper.tidy_staging().await?;
-        failures.extend(self.sweeper.sweep_staged().await?);
+        failures.extend(self.sweeper.left_in_staging().await?);
         self.sweeper.sweep_loose(failures.is_empty() && run.preserved.waiting == 0).await?;
         conclude(run, failures)
+    }
+
+    /// Removes the files that the index has moved on from. One may wait for a container that a rebuild
+    /// found on too few tiers, which gets its copies here. What still stays is reported at the end.
+    async fn make_room(&self, observer: &Observer<Container>) -> Result<()> {
+        for (_, outcome) in self.sweeper.sweep_staged().await? {
+            let Ok(Verdict::WaitsFor(id)) = outcome else { continue };
+            let row = self.index.known_container(id).await?;
+            if row.state == ContainerState::Preserved && !is_tangled(self.index, id).await? {
+                self.copier
+                    .replicate(&row, &self.copier.lacking(&row), observer.progress())
+                    .await?;
+            }
+        }
+        Ok(())
     }
 
     /// Journals again what only the index still has of containers that a rebuild found nowhere.
@@ -176,7 +195,12 @@ impl Preserver<'_> {
         while let Some(row) = rows.try_next().await? {
             let ours =
                 files.contains_key(&row.id) || row.is_staged() && row.node == self.journal.node;
-            if ours && !matches!(row.state, ContainerState::Open | ContainerState::Superseded) {
+            let is_due = match row.state {
+                ContainerState::Open | ContainerState::Superseded => false,
+                ContainerState::Preserved => ours && !is_tangled(self.index, row.id).await?,
+                _ => ours,
+            };
+            if is_due {
                 run.observer
                     .progress()
                     .expect(row.size * (passes + u64::from(row.state == ContainerState::Closed)));

@@ -21,7 +21,7 @@ pub(crate) struct Sweeper<'a> {
 
 impl Verdict {
     /// Why a file is still in staging, and what to do about it.
-    pub(crate) fn in_staging(self) -> Result<()> {
+    fn in_staging(self) -> Result<()> {
         match self {
             Self::Gone => Ok(()),
             Self::WaitsFor(other) => Err(Error::refused(format!(
@@ -47,15 +47,25 @@ impl Sweeper<'_> {
 
     /// Removes the staged files of containers that are preserved or replaced. Gives those that
     /// stay, each with the reason.
-    pub(crate) async fn sweep_staged(&self) -> Result<Vec<(ContainerId, Error)>> {
+    pub(crate) async fn sweep_staged(&self) -> Result<Vec<(ContainerId, Result<Verdict>)>> {
         let mut kept = Vec::new();
         for id in self.gate.staging.containers().await?.into_keys() {
             if self.gate.index.container(id).await?.is_some_and(|row| !row.is_staged()) {
-                let outcome = self.gate.remove_staged(id).await.and_then(Verdict::in_staging);
-                kept.extend(outcome.err().map(|error| (id, error)));
+                match self.gate.remove_staged(id).await {
+                    Ok(Verdict::Gone) => {}
+                    outcome => kept.push((id, outcome)),
+                }
             }
         }
         Ok(kept)
+    }
+
+    /// The same, with each reason as an error that says what to do.
+    pub(crate) async fn left_in_staging(&self) -> Result<Vec<(ContainerId, Error)>> {
+        let explain = |(id, outcome): (_, Result<Verdict>)| {
+            Some((id, outcome.and_then(Verdict::in_staging).err()?))
+        };
+        Ok(self.sweep_staged().await?.into_iter().filter_map(explain).collect())
     }
 
     /// Removes loose files that are packed or purged.

@@ -35,6 +35,11 @@ pub(super) async fn containers_are_durable(rig: &Rig) {
             assert!(synced >= row.size, "{row:?} is synced only up to {synced}");
             continue;
         }
+        // A rebuild can find a successor that went to only some tiers, while staging has the original.
+        let is_staged = |id| rig.staging.synced_length(&format!("containers/{id}.tar")).is_some();
+        if row.supersedes.last().is_some_and(is_staged) {
+            continue;
+        }
         for (name, role, tier) in &rig.tiers {
             let needed = *role == Role::Preservation || rig.settings.min_copies.is_none();
             let proven = tier.has(&format!("{}.sha256", tier.key_of(row.id)));

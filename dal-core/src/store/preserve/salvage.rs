@@ -2,25 +2,25 @@
 
 use std::sync::Arc;
 
+use super::{Copier, Source};
 use crate::format::assemble::assemble;
 use crate::format::cursor::File;
 use crate::format::keys::staging::SCRATCH;
-use crate::store::preserve::{Copier, Source};
 use crate::store::proof::{guarded, verify};
 use crate::{CheckResult, Container, Error, ErrorKind, Progress, Result};
 
 /// A scratch file in staging with the best that the copies give.
-pub(super) struct Salvaged {
-    pub(super) file: File,
+pub(crate) struct Salvaged {
+    pub(crate) file: File,
     /// Whether it has the container's SHA-256.
-    pub(super) whole: bool,
+    pub(crate) whole: bool,
     /// Why a copy could not be looked at. If the file is not whole, that copy may yet make it so.
-    pub(super) unseen: Option<(CheckResult, Error)>,
+    pub(crate) unseen: Option<(CheckResult, Error)>,
 }
 
 impl Copier<'_> {
     /// Takes the first copy that is whole, or else assembles one.
-    pub(super) async fn fetch(&self, row: &Container, progress: &Progress) -> Result<Salvaged> {
+    pub(crate) async fn fetch(&self, row: &Container, progress: &Progress) -> Result<Salvaged> {
         let full = match self.download(row, progress).await {
             Err(error) if error.is(ErrorKind::Full) => error,
             outcome => return outcome,
@@ -67,7 +67,7 @@ impl Copier<'_> {
         self.assemble(row).await
     }
 
-    pub(super) async fn assemble(&self, row: &Container) -> Result<Salvaged> {
+    pub(crate) async fn assemble(&self, row: &Container) -> Result<Salvaged> {
         let (mut readable, mut unseen) = (Vec::new(), None);
         for source in self.all_sources(row) {
             match source.file.bytes(0..1).await {
