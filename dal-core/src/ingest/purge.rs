@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 use super::Package;
 use super::items::{PurgedFile, layout};
 use crate::archive::put::OWN_URN;
-use crate::error::if_found;
 use crate::ingest::{DepositStatus, Ingest, ItemEvent};
 use crate::{Digest, ErrorKind, Name, Object, ObjectId, Observer, PurgeOutcome, Result, Values};
 
@@ -52,9 +51,7 @@ impl Ingest {
     }
 
     async fn intent_for(&self, object: &Object) -> Result<Option<Intent>> {
-        let address: Vec<_> = object.name.as_str().split('/').take(3).collect();
-        let package = if_found(self.package_at(&address.join("/")).await)?
-            .filter(|package| object.tx == Some(package.tx));
+        let package = self.items.package_with(object).await?;
         Ok(package.map(|package| {
             let (path, entity) =
                 (package.path_of(object).into(), layout::entity_of(object).map(String::from));
@@ -109,7 +106,8 @@ impl Ingest {
         );
         let event =
             ItemEvent::new(format!("{OWN_URN}purge:{object}"), purge.time, "deletion", detail);
-        let file = PurgedFile { package: package.number, path: submitted.clone() };
+        let file =
+            PurgedFile { package: package.number, tx: Some(package.tx), path: submitted.clone() };
         self.items.record_purge(package, *object, file, &event, entity.clone()).await
     }
 

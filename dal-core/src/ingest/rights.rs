@@ -145,6 +145,32 @@ pub(super) fn after_deposit(
     Some((rights, warnings))
 }
 
+/// Rights that grant, at any time, only what both of two lists do.
+pub(super) fn narrower(one: &[Right], other: &[Right]) -> Vec<Right> {
+    let both = |ours: &Right, its: &Right| Right {
+        audience: ours.audience,
+        start: ours.start.max(its.start),
+        law: ours.law.clone().or(its.law.clone()),
+        restricted: ours.restricted || its.restricted,
+        contractual: ours.contractual || its.contractual,
+        withheld: ours.withheld || its.withheld,
+    };
+    let mut rights = Vec::new();
+    for (list, against) in [(one, other), (other, one)] {
+        for right in list {
+            let partners = against.iter().filter(|its| its.audience == right.audience);
+            let mut met: Vec<_> = partners.map(|its| both(right, its)).collect();
+            if met.is_empty() && right.contractual {
+                // A contract is kept, since it must still bind whoever publishes again.
+                met.push(Right { withheld: true, ..right.clone() });
+            }
+            met.retain(|right| !rights.contains(right));
+            rights.extend(met);
+        }
+    }
+    rights
+}
+
 /// What an audience may have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Grant {

@@ -44,6 +44,22 @@ impl Store {
         Values::in_space(self.parts.clone(), FACTS.name(), table)
     }
 
+    /// Every value of those keys of a table that start with `prefix`, and have several since two
+    /// histories of the store each gave them one.
+    #[cfg(feature = "ingest")]
+    pub(crate) fn rival_facts<T>(
+        &self,
+        table: &'static str,
+        prefix: &str,
+    ) -> futures::stream::BoxStream<'static, Result<T>>
+    where
+        T: Serialize + serde::de::DeserializeOwned + Send + Sync + 'static,
+    {
+        let rivals =
+            Values::in_space(self.parts.clone(), super::index::rivals::RIVALS.name(), table);
+        rivals.scan(prefix).map_ok(|(_, value)| value).boxed()
+    }
+
     pub(crate) async fn record_facts(&self, facts: NewFacts) -> Result<()> {
         self.parts.ready_to_write().await?;
         let append = |facts| self.parts.journal.append(Record::Facts(Facts { facts }));

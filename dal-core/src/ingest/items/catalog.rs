@@ -3,18 +3,19 @@
 use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use unicode_normalization::UnicodeNormalization;
 
+use super::merge::Merged;
 use super::{
     BY_CONTRACTOR, BY_DEPOSIT, BY_NAME, ITEM, Item, ItemDetail, ItemId, ItemQuery, Items, PACKAGE,
     PURGED, Package, PurgedFile, RIGHTS, package_key, record,
 };
 use crate::archive::LinkKind;
 use crate::ingest::{DepositId, ItemEvent, Right};
-use crate::{Contractor, Error, Result};
+use crate::{Contractor, Error, Object, Result};
 
 impl Items {
     /// Without its packages.
     pub(crate) async fn find_item(&self, id: ItemId) -> Result<Option<Item>> {
-        self.store.facts(ITEM).get(&id.to_string()).await
+        self.store.facts(ITEM).get(&self.ids_of(id).await?[0].to_string()).await
     }
 
     /// The contractor's item with this id, or else with this name.
@@ -85,8 +86,10 @@ impl Items {
 
     pub(crate) async fn item_events(&self, id: ItemId) -> Result<Vec<ItemEvent>> {
         let mut events = Vec::new();
-        for event in self.archive.referrers(&id.to_string(), LinkKind::EventTarget).await? {
-            events.push(record::event_of(&self.archive.entity(&event).await?)?);
+        for id in self.ids_of(id).await? {
+            for event in self.archive.referrers(&id.to_string(), LinkKind::EventTarget).await? {
+                events.push(record::event_of(&self.archive.entity(&event).await?)?);
+            }
         }
         events.sort_by_key(|event| event.time);
         Ok(events)
@@ -105,12 +108,18 @@ impl Items {
 
     /// Oldest first.
     pub(crate) async fn packages(&self, item: ItemId) -> Result<Vec<Package>> {
+        if let Some(merged) = self.merged(item).await? {
+            return Ok(merged.packages());
+        }
         let mut packages = self.store.facts(PACKAGE).all(&format!("{item}/")).await?;
         packages.reverse();
         Ok(packages)
     }
 
     pub(crate) async fn newest_package(&self, item: ItemId) -> Result<Option<Package>> {
+        if let Some(merged) = self.merged(item).await? {
+            return Ok(merged.packages().pop());
+        }
         Ok(self
             .store
             .facts(PACKAGE)
@@ -121,25 +130,49 @@ impl Items {
     }
 
     pub(crate) async fn package_of(&self, deposit: DepositId) -> Result<Option<Package>> {
-        self.store.facts(BY_DEPOSIT).get(&deposit.to_string()).await
+        let recorded: Option<Package> =
+            self.store.facts(BY_DEPOSIT).get(&deposit.to_string()).await?;
+        let Some(recorded) = recorded else { return Ok(None) };
+        let merged = self.merged(recorded.item).await?.map(Merged::packages).unwrap_or_default();
+        Ok(merged.into_iter().find(|package| package.tx == recorded.tx).or(Some(recorded)))
     }
 
     pub(crate) async fn package_at(&self, address: &str) -> Result<Package> {
         let bare = address.trim().trim_end_matches(".tar");
-        let place = bare.rsplit('/').next().and_then(|name| name.split_once(".pack_"));
-        let package: Option<Package> =
-            match place.and_then(|(item, number)| item.parse().ok().zip(number.parse().ok())) {
-                Some((item, number)) => {
-                    self.store.facts(PACKAGE).get(&package_key(item, number)).await?
-                }
-                None => None,
-            };
-        let package = package
-            .filter(|package| package.aip.trim_end_matches(".tar").eq_ignore_ascii_case(bare));
+        let is_at =
+            |package: &Package| package.aip.trim_end_matches(".tar").eq_ignore_ascii_case(bare);
+        let package = self.packages_near(bare).await?.into_iter().find(is_at);
         package.ok_or_else(|| Package::absent(address))
     }
 
+    /// The package that an object is part of.
+    pub(crate) async fn package_with(&self, object: &Object) -> Result<Option<Package>> {
+        let address: Vec<_> = object.name.as_str().split('/').take(3).collect();
+        let packages = self.packages_near(&address.join("/")).await?;
+        Ok(packages.into_iter().find(|package| {
+            object.tx == Some(package.tx) && object.name.as_str().starts_with(&package.prefix())
+        }))
+    }
+
+    /// The packages that an address without its `.tar` may mean.
+    async fn packages_near(&self, address: &str) -> Result<Vec<Package>> {
+        let place = address.rsplit('/').next().and_then(|name| name.split_once(".pack_"));
+        let Some((Ok(item), number)) = place.map(|(item, number)| (item.parse(), number)) else {
+            return Ok(Vec::new());
+        };
+        Ok(match (self.merged(item).await?, number.parse()) {
+            (Some(merged), _) => merged.packages(),
+            (None, Ok(number)) => {
+                Vec::from_iter(self.store.facts(PACKAGE).get(&package_key(item, number)).await?)
+            }
+            (None, Err(_)) => Vec::new(),
+        })
+    }
+
     pub(crate) async fn item_rights(&self, item: ItemId) -> Result<Vec<Right>> {
+        if let Some(merged) = self.merged(item).await? {
+            return Ok(merged.rights());
+        }
         Ok(self
             .store
             .facts(RIGHTS)
@@ -159,6 +192,14 @@ impl Items {
     }
 
     pub(crate) async fn purged_files(&self, item: ItemId) -> Result<Vec<PurgedFile>> {
-        self.store.facts(PURGED).all(&format!("{item}/")).await
+        let purged_from =
+            async |id| self.store.facts::<PurgedFile>(PURGED).all(&format!("{id}/")).await;
+        let Some(merged) = self.merged(item).await? else { return purged_from(item).await };
+        let mut files = Vec::new();
+        for &id in &merged.ids {
+            files.extend(purged_from(id).await?);
+        }
+        files.iter_mut().for_each(|file| file.package = merged.number_of(file));
+        Ok(files)
     }
 }

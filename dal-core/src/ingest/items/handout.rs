@@ -87,12 +87,7 @@ impl Items {
                 package.time,
             ));
         }
-        Ok(Bag::new(
-            &self.store,
-            format!("{}.pack_{}", package.item, package.number),
-            package.time,
-            members,
-        ))
+        Ok(Bag::new(&self.store, package.bag_name(), package.time, members))
     }
 
     pub(crate) async fn dip(&self, item: ItemId, package: Option<u32>) -> Result<Bag> {

@@ -3,6 +3,7 @@
 mod catalog;
 mod handout;
 pub(super) mod layout;
+mod merge;
 mod model;
 mod record;
 mod selection;

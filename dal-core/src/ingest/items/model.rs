@@ -37,7 +37,8 @@ pub struct Package {
     pub item: ItemId,
     /// Its number, from 1.
     pub number: u32,
-    /// Its address: `<contractor>/<item>/<item>.pack_<n>.tar`.
+    /// Its address: `<contractor>/<item>/<item>.pack_<n>.tar`. Where two histories of a store made
+    /// packages with one address, all but the first have `-<12 hex digits>` after the number.
     pub aip: String,
     /// Whose it is.
     pub contractor: Contractor,
@@ -97,7 +98,26 @@ impl Package {
 
     /// What the names of its objects start with.
     pub fn prefix(&self) -> String {
-        format!("{}/", self.aip.trim_end_matches(".tar"))
+        let folder = self.aip.rsplit_once('/').map_or("", |(folder, _)| folder);
+        format!("{folder}/{}/", self.bag_name())
+    }
+
+    /// For a package whose address another has.
+    pub(super) fn second_address(&self) -> String {
+        let random = const_hex::encode(&self.tx.as_bytes()[10..]);
+        format!("{}-{random}.tar", self.aip.trim_end_matches(".tar"))
+    }
+
+    /// The item and the number that it was made with, which a merge does not change.
+    fn made_as(&self) -> (&str, &str) {
+        let name = self.aip.rsplit('/').next().unwrap_or_default();
+        let (item, rest) = name.split_once(".pack_").unwrap_or_default();
+        (item, rest.split(['-', '.']).next().unwrap_or_default())
+    }
+
+    pub(crate) fn bag_name(&self) -> String {
+        let (item, number) = self.made_as();
+        format!("{item}.pack_{number}")
     }
 
     /// From the bag's root.
@@ -106,7 +126,7 @@ impl Package {
     }
 
     pub(crate) fn bag_info(&self) -> String {
-        let Self { item, number, contractor, layout, .. } = self;
+        let (Self { contractor, layout, .. }, (item, number)) = (self, self.made_as());
         format!(
             "Source-Organization: {contractor}\nExternal-Identifier: {item}\nDAL-Package: {number}\nDAL-Package-Layout: {layout}\n"
         )
@@ -144,6 +164,9 @@ pub struct ItemFile {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct PurgedFile {
     pub(crate) package: u32,
+    /// The package's transaction, which tells it from another history's. Release 1 did not record it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) tx: Option<TxId>,
     /// Its path in the item, if it was a submitted file.
     pub(crate) path: Option<Name>,
 }
