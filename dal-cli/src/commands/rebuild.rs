@@ -1,6 +1,7 @@
 //! `dal rebuild`
 
 use dal_core::RebuildOptions;
+use dal_core::ingest::Publication;
 
 use super::preserve::Line;
 use crate::context::Context;
@@ -34,12 +35,13 @@ impl Command {
             } else {
                 RebuildOptions::default()
             };
-            let found = context.builder_alone()?.rebuild(options, &observer).await?;
+            let mut found = context.builder_alone()?.rebuild(options, &observer).await?;
             if let Target::Local(local) = context.open().await? {
-                local.ingest.archive().refill().await?;
-                if !found.read_only {
-                    local.ingest.recall_deposits().await?;
-                }
+                let withdrawn = output.observer(&bar.progress, |_, change: Publication| {
+                    let Publication { item, audience, .. } = change;
+                    terminal::warning(format_args!("item {item} was withdrawn for {audience}"));
+                });
+                found.problems += local.ingest.after_rebuild(&withdrawn).await?.failed;
             }
             found
         };

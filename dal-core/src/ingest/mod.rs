@@ -31,6 +31,7 @@ mod holdings;
 mod items;
 mod premis;
 mod purge;
+mod rebuilt;
 mod rights;
 pub mod services;
 mod sip;
@@ -91,7 +92,13 @@ impl Ingest {
 
     fn publisher(&self) -> areas::Publisher<'_> {
         let Self { store, items, parts } = self;
-        areas::Publisher { store, items, root: &parts.areas.dip, embargo: &parts.embargo }
+        areas::Publisher {
+            store,
+            items,
+            root: &parts.areas.dip,
+            embargo: &parts.embargo,
+            only_withdraws: false,
+        }
     }
 
     /// The store.

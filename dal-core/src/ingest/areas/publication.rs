@@ -73,6 +73,8 @@ pub(crate) struct Publisher<'a> {
     pub(crate) root: &'a Path,
     /// The first end of an embargo that a deposit has brought since the scheduler last asked.
     pub(crate) embargo: &'a Mutex<Option<Timestamp>>,
+    /// Take down what may not be out, and publish nothing.
+    pub(crate) only_withdraws: bool,
 }
 
 impl Publisher<'_> {
@@ -156,12 +158,14 @@ impl Publisher<'_> {
         listings: &mut Listings,
         observer: &Observer<Publication>,
     ) -> Result<Option<Publication>> {
-        if self.plan(item, audience, listings).await?.is_none() {
+        if self.plan(item, audience, listings, observer).await?.is_none() {
             return Ok(None);
         }
         let carry_out = async {
             // Planned again, since another may have done it or changed the rights meanwhile.
-            let Some(plan) = self.plan(item, audience, &mut Listings::new()).await? else {
+            let Some(plan) =
+                self.plan(item, audience, &mut Listings::new(), &Observer::default()).await?
+            else {
                 return Ok(None);
             };
             let outcome = self.carry_out(plan, observer).await;
@@ -188,14 +192,18 @@ impl Publisher<'_> {
         item: ItemId,
         audience: Audience,
         listings: &mut Listings,
+        observer: &Observer<Publication>,
     ) -> Result<Option<Plan>> {
         let Some(newest) = self.items.newest_package(item).await? else { return Ok(None) };
-        let wanted =
-            match rights::grant(&self.items.item_rights(item).await?, audience, self.store.now()) {
-                Grant::Nothing => None,
-                Grant::Everything => Some((Wanted::Publishable, "all files")),
-                Grant::OnlyConverted => Some((Wanted::ConvertedFor(audience), "converted files")),
-            };
+        // An item that two histories gave two ids is published under its own alone.
+        let rights =
+            if newest.item == item { self.items.item_rights(item).await? } else { Vec::new() };
+        let newest = Package { item, ..newest };
+        let wanted = match rights::grant(&rights, audience, self.store.now()) {
+            Grant::Nothing => None,
+            Grant::Everything => Some((Wanted::Publishable, "all files")),
+            Grant::OnlyConverted => Some((Wanted::ConvertedFor(audience), "converted files")),
+        };
         let purged = self.items.purged_files(item).await?.len();
         let wanted = wanted.map(|(wanted, words)| {
             (wanted, format!("DAL-Selection: {words}, less {purged} purged\n"))
@@ -235,10 +243,26 @@ impl Publisher<'_> {
                 false => plan.forbidden.push(published.clone()),
             }
         }
+        if !plan.is_current && plan.wanted.is_some() && self.must_hold_back(item, observer).await? {
+            plan.wanted = None;
+            plan.outdated.clear();
+        }
         let is_in_line = plan.is_current == plan.wanted.is_some()
             && plan.forbidden.is_empty()
             && plan.outdated.is_empty();
         Ok(Some(plan).filter(|_| !is_in_line))
+    }
+
+    /// An index that is behind may not have seen a withdrawal.
+    async fn must_hold_back(&self, item: ItemId, observer: &Observer<Publication>) -> Result<bool> {
+        let is_behind = self.store.is_behind().await?;
+        if is_behind {
+            observer.warn(format_args!(
+                "item {item} is not published while the index is behind: \
+                 run `dal rebuild`, then `dal publish`"
+            ));
+        }
+        Ok(is_behind || self.only_withdraws)
     }
 
     async fn carry_out(

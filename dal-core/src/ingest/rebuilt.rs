@@ -1,0 +1,50 @@
+//! What ingest has to do once the store's index is rebuilt.
+
+use super::areas::Publisher;
+use super::{Ingest, Item, Publication, Published, Right};
+use crate::{Observer, Result};
+
+/// After a rebuild.
+impl Ingest {
+    /// Call this after [`Builder::rebuild`](crate::Builder::rebuild). It fills the archive's views,
+    /// recalls the deposits in the work area, warns of each item to which two histories of the store
+    /// have added packages, and takes down whatever the merged rights no longer allow.
+    ///
+    /// It publishes nothing.
+    pub async fn after_rebuild(&self, observer: &Observer<Publication>) -> Result<Published> {
+        self.archive().refill().await?;
+        if !self.store.is_read_only() {
+            self.recall_deposits().await?;
+        }
+        for id in self.items.merged_items().await? {
+            let item = self.item(id).await?;
+            self.renumber_deposits(&item).await?;
+            observer.warn(describe(&item, &self.item_rights(id).await?));
+        }
+        Publisher { only_withdraws: true, ..self.publisher() }.publish(observer).await
+    }
+
+    async fn renumber_deposits(&self, item: &Item) -> Result<()> {
+        for package in &item.packages {
+            if let Some(mut deposit) = self.find_deposit(package.deposit).await?
+                && deposit.aip.is_some()
+            {
+                deposit.item = Some(item.id);
+                deposit.package = Some(package.number);
+                deposit.aip = Some(package.aip.clone());
+                self.save_deposit(&deposit).await?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn describe(Item { id, name, packages, .. }: &Item, rights: &[Right]) -> String {
+    let rights: Vec<_> = rights.iter().map(Right::describe).collect();
+    let rights = if rights.is_empty() { "not published".into() } else { rights.join(", ") };
+    format!(
+        "two histories have added packages to item {name:?} ({id}), and it keeps all {}. \
+         The narrower rights hold until a deposit states others: {rights}",
+        packages.len()
+    )
+}
