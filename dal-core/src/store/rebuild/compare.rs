@@ -140,7 +140,7 @@ impl Rebuilder<'_> {
                 next = listed.try_next().await?;
             }
             let is_listed = next.as_ref().is_some_and(|next| next.id == object.id);
-            if !is_listed && live.object(object.id).await?.is_some() {
+            if !is_listed && live.object(object.id).await?.as_ref() == Some(&object) {
                 self.problem(format_args!(
                     "{} ({}) is missing from the index's listing: run `dal rebuild`",
                     object.name, object.id
