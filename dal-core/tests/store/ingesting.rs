@@ -15,11 +15,11 @@ use crate::rig::*;
 use crate::sim::Fault;
 
 /// In memory where there is such a place, since every deposit syncs many files.
-fn scratch() -> tempfile::TempDir {
+pub(crate) fn scratch() -> tempfile::TempDir {
     tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap()
 }
 
-fn pipeline(store: &Store, areas: &Path) -> Ingest {
+pub(crate) fn pipeline(store: &Store, areas: &Path) -> Ingest {
     Ingest::builder(Archive::new(store), Areas::within(areas))
         .bootstrap(Arc::new(Inline::default()))
         .build()

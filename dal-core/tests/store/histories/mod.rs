@@ -15,7 +15,7 @@ use crate::sim::Fault;
 
 const STEPS: usize = 30;
 
-fn number(variable: &str) -> Option<u64> {
+pub(crate) fn number(variable: &str) -> Option<u64> {
     std::env::var(variable).ok().map(|text| text.parse().expect("a number"))
 }
 
@@ -50,12 +50,18 @@ fn random_histories_lose_nothing_and_rebuild_to_the_live_index() {
     if let Some(seed) = number("DAL_SEED") {
         return drop(simulate(history(seed, true)));
     }
-    let count = number("DAL_HISTORIES").unwrap_or(500);
-    let passes = |seed| catch_unwind(AssertUnwindSafe(|| simulate(history(seed, false)))).is_ok();
+    for_each_seed(|seed| drop(simulate(history(seed, false))));
+}
+
+/// Runs 500 histories, or as many as `DAL_HISTORIES` says, from seed 0 or from `DAL_FIRST_SEED`.
+pub(crate) fn for_each_seed(history: impl Fn(u64) + Sync) {
+    let first = number("DAL_FIRST_SEED").unwrap_or(0);
+    let end = first + number("DAL_HISTORIES").unwrap_or(500);
+    let passes = &|seed| catch_unwind(AssertUnwindSafe(|| history(seed))).is_ok();
+    let failures = |half| (first + half..end).step_by(2).filter(|&seed| !passes(seed)).take(10);
     let failed: Vec<_> = std::thread::scope(|scope| {
-        let halves = [0, 1]
-            .map(|half| scope.spawn(move || (half..count).step_by(2).find(|&seed| !passes(seed))));
-        halves.into_iter().filter_map(|half| half.join().unwrap()).collect()
+        let halves = [0, 1].map(|half| scope.spawn(move || failures(half).collect::<Vec<_>>()));
+        halves.into_iter().flat_map(|half| half.join().unwrap()).collect()
     });
     assert_eq!(failed, [0; 0], "replay one of these with DAL_SEED");
 }

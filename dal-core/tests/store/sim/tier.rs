@@ -82,6 +82,16 @@ impl SimTier {
         Arc::new(Self { process: self.world.process(), ..self.clone() })
     }
 
+    /// A backup, which shares nothing with the original.
+    pub(crate) fn snapshot(&self) -> Self {
+        Self { state: Arc::new(Mutex::new(self.state.lock().clone())), ..self.clone() }
+    }
+
+    pub(crate) fn restore(&self, backup: &Self) {
+        let files = backup.state.lock().files.clone();
+        self.state.lock().files = files;
+    }
+
     pub(crate) fn set(&self, presence: Presence) {
         self.state.lock().presence = presence;
     }
