@@ -67,9 +67,8 @@ impl Rebuilder<'_> {
             self.staging.backend.remove(&[mark]).await?;
         }
         self.news(format_args!(
-            "two histories have filled container {id}, and both are kept. \
-             Objects that moved to the new container {new}: {}",
-            objects.len()
+            "two histories have filled container {id}, and both are kept: \
+             `dal preserve` stores the rest as container {new}"
         ));
         Ok(())
     }

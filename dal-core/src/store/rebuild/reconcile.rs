@@ -18,9 +18,6 @@ use crate::store::index::{noted, put_container};
 use crate::store::remainder::Remainder;
 use crate::{Container, ContainerId, ContainerState, ErrorKind, Object, Result, TxId};
 
-/// The most facts with several values that are named one by one.
-const FEW_COLLISIONS: usize = 20;
-
 impl Rebuilder<'_> {
     pub(super) async fn reconcile(&mut self) -> Result<()> {
         self.forget_shares().await?;
@@ -247,11 +244,17 @@ impl Rebuilder<'_> {
     async fn report_collisions(&self) -> Result<()> {
         let keys = self.index.scan(RIVALS, "").map_ok(|(key, _)| rivals::key_of(&key).to_owned());
         let keys: BTreeSet<_> = keys.try_collect().await?;
-        for key in keys.iter().take(FEW_COLLISIONS) {
-            self.news(format_args!("two histories have each recorded {key:?}, and both are kept"));
+        let mut tables = BTreeMap::<_, u64>::new();
+        for key in &keys {
+            *tables.entry(key.split('/').next().unwrap_or_default()).or_default() += 1;
         }
-        if keys.len() > FEW_COLLISIONS {
-            self.news(format_args!("so it is with {} more facts", keys.len() - FEW_COLLISIONS));
+        let counts: Vec<_> =
+            tables.iter().map(|(table, count)| format!("{table}: {count}")).collect();
+        if !counts.is_empty() {
+            self.news(format_args!(
+                "two histories of this store disagree on some records, and both are kept ({})",
+                counts.join(", ")
+            ));
         }
         Ok(())
     }
