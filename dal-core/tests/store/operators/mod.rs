@@ -21,7 +21,7 @@ const STEPS: usize = 40;
 async fn history(seed: u64, verbose: bool) {
     let mut rig = Rig::new(seed);
     let mut random = rig.world.fork();
-    rig.settings.max_size = [40 << 10, 8 << 20][random.usize(..2)];
+    rig.settings.max_size = if random.u8(..4) == 0 { 100 << 10 } else { 8 << 20 };
     rig.settings.packing = if random.u8(..3) == 0 { Packing::Deferred } else { Packing::Direct };
     rig.settings.min_copies = random.bool().then_some(1);
     let nodes = if random.u8(..4) == 0 { 2 } else { 1 };

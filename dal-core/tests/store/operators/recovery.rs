@@ -14,16 +14,15 @@ use crate::sim::{SimIndex, SimStaging};
 /// Each round lets every descendant see what the others have preserved in the one before.
 const ROUNDS: usize = 6;
 
-/// From this round on, transactions are decided and losses accepted.
-const DECIDING: usize = 2;
-
 impl Operator {
     pub(super) async fn recover(mut self) {
         let mut complaints = Vec::new();
         for round in 0..ROUNDS {
             complaints.clear();
+            // Transactions are decided and losses accepted only once every staging has had its turn.
+            let decides = round + 1 >= self.places().len().min(3);
             for place in self.places() {
-                complaints.extend(self.tend(place, round >= DECIDING).await);
+                complaints.extend(self.tend(place, decides).await);
                 self.ledger.check(&self.media());
             }
             self.tell((round, &complaints));
@@ -33,15 +32,18 @@ impl Operator {
         }
         assert_eq!(complaints, [""; 0], "there is no way on");
 
-        for place in self.places() {
-            self.rig_at(place).rebuild(Default::default()).await;
-        }
-        for place in self.places() {
+        for site in 0..self.sites.len() {
+            let place = Place { site, node: 0 };
             let rig = self.rig_at(place);
+            if self.sites.len() > 1 {
+                rig.rebuild(Default::default()).await;
+            }
             let store = rig.open().await;
             self.check_objects(&store).await;
             self.check_items(&pipeline(&store, &self.areas_at(place)), place).await;
             assert!(!store.status().await.unwrap().index_behind);
+            let findings = audit(&store, AuditOptions::all()).await;
+            assert!(!findings.iter().any(|finding| self.is_unexplained(finding)), "{findings:?}");
             let staged = rig.staging.files("").into_keys().collect::<Vec<_>>();
             assert!(staged.iter().all(|key| !key.starts_with("drafts/")), "{staged:?}");
         }
@@ -54,7 +56,7 @@ impl Operator {
         self.check_each_tier_alone().await;
     }
 
-    /// Rebuilds, preserves, audits and repairs. Gives what is still not in order.
+    /// Rebuilds, preserves and repairs. Gives what is still not in order.
     async fn tend(&mut self, place: Place, decides: bool) -> Vec<String> {
         let rig = self.rig_at(place);
         let (_, warnings) = rig.rebuild(Default::default()).await;
@@ -71,10 +73,6 @@ impl Operator {
         let preserved = store.preserve_with(Default::default(), &observer).await;
         self.tell((place, seen.warnings()));
         complaints.extend(preserved.err().map(|error| error.to_string()));
-        let findings = audit(&store, AuditOptions::all()).await;
-        for finding in findings.iter().filter(|finding| self.is_unexplained(finding)) {
-            complaints.push(format!("{finding:?}"));
-        }
         let repaired = store.repair(&Observer::default()).await;
         complaints.extend(repaired.err().map(|error| error.to_string()));
         complaints.extend(self.accept_losses(&store, decides).await);

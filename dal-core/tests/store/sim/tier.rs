@@ -240,7 +240,7 @@ impl LocationTier for SimTier {
             };
             let inside = state
                 .files
-                .iter()
+                .range(folder.clone()..)
                 .rev()
                 .filter(|(key, _)| key.is_in(&folder) && state.presence != Presence::Unmounted);
             inside
