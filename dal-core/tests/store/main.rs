@@ -3,13 +3,19 @@
 
 mod auditing;
 mod clocks;
+mod cramped;
 mod faults;
+#[cfg(feature = "ingest")]
+mod forked_items;
+mod forks;
 mod histories;
 #[cfg(feature = "ingest")]
 mod ingesting;
 mod last_copies;
 mod media;
 mod nodes;
+#[cfg(feature = "ingest")]
+mod operators;
 mod preserving;
 mod purging;
 mod reading;

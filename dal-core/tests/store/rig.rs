@@ -94,6 +94,11 @@ impl Rig {
         Self { staging, index, tiers: self.tiers[..1].to_vec(), ..self.clone() }
     }
 
+    /// A copy of the store's folder, with the same tiers.
+    pub(crate) fn snapshot(&self) -> Self {
+        Self { staging: self.staging.snapshot(), index: self.index.snapshot(), ..self.clone() }
+    }
+
     pub(crate) fn add_tier(&mut self, name: &'static str, role: Role) -> SimTier {
         let tier = SimTier::new(&self.world);
         self.tiers.push((name, role, tier.clone()));
