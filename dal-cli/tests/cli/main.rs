@@ -14,4 +14,5 @@ mod inputs;
 mod released;
 #[cfg(all(feature = "azure", feature = "postgres", feature = "s3"))]
 mod remote;
+mod restoring;
 mod server;
