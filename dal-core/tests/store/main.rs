@@ -25,5 +25,6 @@ mod repairing;
 mod repeating;
 mod rig;
 mod sim;
+mod spawning;
 mod transactions;
 mod writing;

@@ -192,12 +192,13 @@ impl Items {
     }
 
     pub(crate) async fn purged_files(&self, item: ItemId) -> Result<Vec<PurgedFile>> {
-        let purged_from =
-            async |id| self.store.facts::<PurgedFile>(PURGED).all(&format!("{id}/")).await;
-        let Some(merged) = self.merged(item).await? else { return purged_from(item).await };
+        let purged = self.store.facts::<PurgedFile>(PURGED);
+        let Some(merged) = self.merged(item).await? else {
+            return purged.all(&format!("{item}/")).await;
+        };
         let mut files = Vec::new();
         for &id in &merged.ids {
-            files.extend(purged_from(id).await?);
+            files.extend(purged.all(&format!("{id}/")).await?);
         }
         files.iter_mut().for_each(|file| file.package = merged.number_of(file));
         Ok(files)

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use futures::TryStreamExt;
+use futures::{StreamExt, TryStreamExt};
 
 use super::{BY_CONTRACTOR, ITEM, Item, ItemId, Items, PACKAGE, Package, PurgedFile};
 use crate::Result;
@@ -124,7 +124,10 @@ impl Items {
     pub(crate) async fn merged_items(&self) -> Result<BTreeSet<ItemId>> {
         let by_number = self.store.rival_facts::<Package>(PACKAGE, "").map_ok(|rival| rival.item);
         let by_name = self.store.rival_facts::<Item>(BY_CONTRACTOR, "").map_ok(|rival| rival.id);
-        let ids = futures::StreamExt::chain(by_number, by_name);
-        ids.and_then(async |id| Ok(self.ids_of(id).await?[0])).try_collect().await
+        let (mut ids, mut own) = (by_number.chain(by_name), BTreeSet::new());
+        while let Some(id) = ids.try_next().await? {
+            own.insert(self.ids_of(id).await?[0]);
+        }
+        Ok(own)
     }
 }

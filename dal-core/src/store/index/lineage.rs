@@ -26,10 +26,13 @@ pub(crate) fn carried(from: ContainerId, to: ContainerId) -> Change {
 /// The current containers that replace `id`, or have its extra records. It reads every row.
 pub(crate) async fn heirs(index: &Index, id: ContainerId) -> Result<Vec<Container>> {
     let carriers: BTreeSet<_> = index.scan(CARRIED, id).map_ok(|(_, to)| to).try_collect().await?;
-    let is_heir = |row: &Container| {
-        let inherits = |old: &ContainerId| *old == id || carriers.contains(old);
+    let inherits = |old: &ContainerId| *old == id || carriers.contains(old);
+    let (mut rows, mut heirs) = (index.containers(), Vec::new());
+    while let Some(row) = rows.try_next().await? {
         let is_related = carriers.contains(&row.id) || row.supersedes.iter().any(inherits);
-        std::future::ready(is_related && row.state != ContainerState::Superseded)
-    };
-    index.containers().try_filter(is_heir).try_collect().await
+        if is_related && row.state != ContainerState::Superseded {
+            heirs.push(row);
+        }
+    }
+    Ok(heirs)
 }

@@ -31,9 +31,10 @@ pub(crate) fn key_of(rival: &str) -> &str {
 
 /// Every value of a key that has several.
 pub(crate) async fn of(index: &Index, key: &str) -> Result<Vec<Json>> {
-    let rivals = index.scan(RIVALS, format!("{key}#"));
-    rivals
-        .try_filter_map(async |(rival, value)| Ok((key_of(&rival) == key).then_some(value)))
-        .try_collect()
-        .await
+    let rivals: Vec<_> = index.scan(RIVALS, format!("{key}#")).try_collect().await?;
+    Ok(rivals
+        .into_iter()
+        .filter(|(rival, _)| key_of(rival) == key)
+        .map(|(_, value)| value)
+        .collect())
 }

@@ -9,9 +9,12 @@ use crate::{Container, ContainerId, ContainerState, Observer, Progress, Result};
 
 /// The current containers that are tangled.
 pub(crate) async fn tangled(index: &Index) -> Result<Vec<Container>> {
-    let rows = index.scan(TANGLED, "").try_filter_map(|(_, id)| index.container(id));
-    let is_current = |row: &Container| std::future::ready(row.state != ContainerState::Superseded);
-    rows.try_filter(is_current).try_collect().await
+    let (mut marks, mut rows) = (index.scan(TANGLED, ""), Vec::new());
+    while let Some((_, id)) = marks.try_next().await? {
+        let row = index.container(id).await?;
+        rows.extend(row.filter(|row| row.state != ContainerState::Superseded));
+    }
+    Ok(rows)
 }
 
 impl Preserver<'_> {

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use futures::TryStreamExt;
+use futures::{TryStreamExt, stream::BoxStream};
 
 use super::rebuilder::Rebuilder;
 use crate::backend::NameQuery;
@@ -126,12 +126,6 @@ impl Rebuilder<'_> {
 
     /// Listings use another part of the index than look-ups do, and it can be wrong by itself.
     async fn compare_names(&mut self, live: &Index) -> Result<()> {
-        let by_name = |index| {
-            let page = move |after| {
-                Index::objects_by_name(index, NameQuery { after, ..NameQuery::new("", PAGE) })
-            };
-            Box::pin(pages(page, |object: &Object| (object.name.clone(), object.id)))
-        };
         let (mut rebuilt, mut listed) = (by_name(self.index), by_name(live));
         let mut next = listed.try_next().await?;
         while let Some(object) = rebuilt.try_next().await? {
@@ -203,4 +197,9 @@ impl Rebuilder<'_> {
         }
         Ok(())
     }
+}
+
+fn by_name(index: &Index) -> BoxStream<'_, Result<Object>> {
+    let page = move |after| index.objects_by_name(NameQuery { after, ..NameQuery::new("", PAGE) });
+    Box::pin(pages(page, |object: &Object| (object.name.clone(), object.id)))
 }

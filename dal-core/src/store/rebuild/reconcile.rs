@@ -13,7 +13,9 @@ use super::rebuilder::{Rebuilder, listed_copy};
 use crate::backend::{Batch, Change};
 use crate::store::index::lineage::TANGLED;
 use crate::store::index::rivals::{self, RIVALS};
-use crate::store::index::spaces::{GIVEN_UP, LAST_SEALED, PARTS, Part, TOMBSTONES, part_key};
+use crate::store::index::spaces::{
+    GIVEN_UP, LAST_SEALED, PARTS, Part, TOMBSTONES, container_of_part, part_key,
+};
 use crate::store::index::{noted, put_container};
 use crate::store::remainder::Remainder;
 use crate::{Container, ContainerId, ContainerState, ErrorKind, Object, Result, TxId};
@@ -187,10 +189,11 @@ impl Rebuilder<'_> {
     }
 
     async fn forget_parts(&self, id: ContainerId) -> Result<Vec<Change>> {
-        let suffix = id.to_string();
-        let its_own =
-            async |(key, _): (String, Part)| Ok(key.ends_with(&suffix).then(|| PARTS.unset(&key)));
-        self.index.scan(PARTS, "").try_filter_map(its_own).try_collect().await
+        let (mut parts, mut changes) = (self.index.scan(PARTS, ""), Vec::new());
+        while let Some((key, _)) = parts.try_next().await? {
+            changes.extend((container_of_part(&key) == id).then(|| PARTS.unset(key)));
+        }
+        Ok(changes)
     }
 
     /// For a container whose only objects, if any, were rolled back.
