@@ -139,8 +139,9 @@ impl Scanner {
             return Ok(Some(content));
         }
         if header.path == tail::CONTENTS {
-            self.scan.beyond = Beyond::Tail;
-            return Ok(None);
+            // An index of another history may have had the container as open, and appended to it.
+            (self.scan.beyond, self.lost) = (Beyond::Tail, true);
+            return Ok(Some(content));
         }
         if pax {
             let sectors = self.read(content, 2 * SECTOR).await?;
@@ -199,7 +200,8 @@ impl Scanner {
         }
         self.scan.journals += 1;
         self.scan.journal_bytes += end - start;
-        (self.scan.end, self.lost, self.met_member) = (end, false, false);
+        (self.scan.end, self.scan.beyond) = (end, Beyond::Nothing);
+        (self.lost, self.met_member) = (false, false);
         Ok(end)
     }
 

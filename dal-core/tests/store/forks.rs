@@ -223,3 +223,30 @@ fn a_merge_with_no_room_keeps_the_file_and_says_so() {
         assert_merges(&restored, &[&one, &two, &ours]).await;
     });
 }
+
+#[test]
+fn an_index_of_another_history_harms_no_sealed_file_wherever_it_puts_its_end() {
+    for size in (0..12_000).step_by(512) {
+        simulate(async {
+            let (rig, store, clone, [one, two]) = parted(Packing::Direct).await;
+            let theirs = put(&clone.open().await, "theirs", size).await;
+            let ours = put(&store, "ours", 900).await;
+            rig.display.set(Presence::Down);
+            store.preserve().await.unwrap_err();
+            rig.display.set(Presence::There);
+
+            let mixed = Rig { index: clone.index.snapshot(), ..rig.clone() };
+            let later = match mixed.builder().open().await {
+                Ok(store) => Some(put(&store, "later", 900).await),
+                Err(_) => None,
+            };
+            for rig in [&clone, &mixed] {
+                rig.rebuild(Default::default()).await;
+                let store = rig.open().await;
+                store.preserve().await.unwrap();
+                assert_reads(&store, [&one, &two, &ours, &theirs]).await;
+            }
+            assert_reads(&mixed.open().await, &later).await;
+        });
+    }
+}

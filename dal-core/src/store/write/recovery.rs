@@ -116,7 +116,7 @@ impl Journal {
         // Where there is any doubt nothing is cut, and `preserve` sets those bytes aside.
         let certain = matches!(scan.beyond, Beyond::Nothing | Beyond::Unfinished)
             && scan.end > 0
-            && (scan.journals > 0 || self.has_nothing_after(id, scan.end, size).await?);
+            && (scan.journals > 0 || self.ends_at(id, scan.end, size).await?);
         if certain && size > scan.end {
             cut(writer.as_mut(), scan.end).await?;
         }
@@ -124,9 +124,10 @@ impl Journal {
         Ok(Some(enter(index, replay, resume).await?).filter(|_| resume))
     }
 
-    /// An index of another history can put a container's end in the midst of its last journal.
-    async fn has_nothing_after(&self, id: ContainerId, end: u64, size: u64) -> Result<bool> {
-        Ok(Scan::of(id, self.staging.container(id).uncached(), 0..size).await?.end <= end)
+    /// An index of another history can put a container's end in the midst of a journal or a tail.
+    async fn ends_at(&self, id: ContainerId, end: u64, size: u64) -> Result<bool> {
+        let whole = Scan::of(id, self.staging.container(id).uncached(), 0..size).await?;
+        Ok(whole.end == end && whole.beyond != Beyond::Tail)
     }
 
     async fn read_unseen(&self, at: Position, limit: u64) -> Result<Replay> {
