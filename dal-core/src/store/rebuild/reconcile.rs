@@ -114,6 +114,12 @@ impl Rebuilder<'_> {
                 return self.supersede(row, noted::clear(self.index, id).await?).await;
             }
             if wanted.is_empty() && is_lost && (is_replaced || self.needs_no_file(&row).await?) {
+                if row.state == ContainerState::Sealed && row.objects == 0 && !is_replaced {
+                    self.problem(format_args!(
+                        "container {id} is lost from staging. It had no objects, and the index \
+                         alone now has its records"
+                    ));
+                }
                 // The next preserve journals the records that were noted of it.
                 return self.supersede(row, vec![GIVEN_UP.set(id, &id)]).await;
             }
@@ -136,8 +142,8 @@ impl Rebuilder<'_> {
         Ok(())
     }
 
-    /// Whether a lost container that has no objects is no loss: it was never sealed, its objects are
-    /// in other containers, or the one that it replaced is back.
+    /// Whether to give up a lost container that has no objects: it never left staging, its objects
+    /// are in other containers, or the one that it replaced is back.
     async fn needs_no_file(&self, row: &Container) -> Result<bool> {
         let mut is_back = false;
         for &old in &row.supersedes {
@@ -147,7 +153,7 @@ impl Rebuilder<'_> {
                 .await?
                 .is_some_and(|old| old.state != ContainerState::Superseded);
         }
-        Ok(!row.is_sealed() || row.objects > 0 || is_back)
+        Ok(row.is_staged() || row.objects > 0 || is_back)
     }
 
     /// Makes the counts of a container and of its transactions those of the rows that it has kept.
