@@ -26,6 +26,7 @@ async fn history(seed: u64, verbose: bool) {
     rig.settings.min_copies = random.bool().then_some(1);
     let nodes = if random.u8(..4) == 0 { 2 } else { 1 };
     let mut operator = Operator::start(rig, nodes, verbose).await;
+    operator.may_clone = random.bool();
     for _ in 0..STEPS {
         operator.step(&mut random).await;
     }

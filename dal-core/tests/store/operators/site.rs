@@ -46,6 +46,7 @@ pub(super) struct Operator {
     pub(super) ledger: Ledger,
     /// How many names have been made.
     pub(super) names: usize,
+    pub(super) may_clone: bool,
     pub(super) was_told_to_rebuild: bool,
     areas: tempfile::TempDir,
     verbose: bool,
@@ -65,6 +66,7 @@ impl Operator {
             backups,
             ledger,
             names: 0,
+            may_clone: false,
             was_told_to_rebuild: false,
             areas: scratch(),
             verbose,

@@ -32,7 +32,8 @@ enum Command {
 enum Trouble {
     None,
     Fault(Fault, u64),
-    TierAway(usize, Presence),
+    /// Each tier's. With none in sight, the store cannot notice another history.
+    TiersAway([Presence; 2]),
     StagingUnmounted,
     /// Staging has only this much room left.
     Cramped(u64),
@@ -62,11 +63,11 @@ impl Operator {
                 self.tell((place, "restore", part, backup));
                 self.restore(place, part, backup);
             }
-            (5, _) if self.sites.len() < 2 => {
+            (5..7, _) if self.sites.len() < 2 && self.may_clone => {
                 self.tell((place, "clone"));
                 self.clone_site(place);
             }
-            (6, _) if random.bool() => {
+            (7, _) if random.bool() => {
                 let hours = random.choice([87_600, -87_600, 200, -30]).unwrap();
                 self.tell(("the clock moves", hours));
                 self.rig.world.pass_hours(hours);
@@ -107,7 +108,12 @@ impl Operator {
         match trouble {
             Trouble::None => {}
             Trouble::Fault(fault, calls) => rig.world.arm(fault, calls),
-            Trouble::TierAway(tier, presence) => rig.tiers[tier].2.set(presence),
+            Trouble::TiersAway(presences) => {
+                rig.tiers
+                    .iter()
+                    .zip(presences)
+                    .for_each(|((.., tier), presence)| tier.set(presence));
+            }
             Trouble::StagingUnmounted => rig.staging = SimStaging::new(&rig.world),
             Trouble::Cramped(room) => {
                 let used: usize = rig.staging.files("").values().map(Vec::len).sum();
@@ -219,9 +225,10 @@ impl Operator {
 fn trouble(command: &Command, random: &mut fastrand::Rng) -> Trouble {
     let faults = [Fault::Error, Fault::Full, Fault::Kill, Fault::PowerCut];
     match (random.u8(..14), command) {
-        (0..2, _) => {
-            let presence = random.choice([Presence::Unmounted, Presence::Down]).unwrap();
-            Trouble::TierAway(random.usize(..2), presence)
+        (0, _) | (7..12, Command::Preserve | Command::Purge(_)) => {
+            let away = random.choice([Presence::Unmounted, Presence::Down]).unwrap();
+            let ways = [[away, Presence::There], [Presence::There, away], [away, away]];
+            Trouble::TiersAway(random.choice(ways).unwrap())
         }
         // A deposit uses a real folder, whose threads would make a count of calls differ each time.
         (_, Command::Deposit { .. }) => Trouble::None,
