@@ -60,7 +60,7 @@ impl<'a> Claims<'a> {
     }
 
     /// For the drill, which changes nothing.
-    pub(super) fn as_they_are(self) -> Markers<'a> {
+    pub(super) fn unmended(self) -> Markers<'a> {
         let unmarked = || Error::unreachable("it has no sound marker: run `dal repair`");
         let marker = |(tier, claim): (&'a Tier, Result<Claim>)| match claim {
             Ok(Claim::Marked(marker)) => (tier, Ok(marker)),

@@ -151,7 +151,7 @@ pub(super) async fn drill(
     let store = parts.tiers.store;
     let claims = Claims::of(&tiers, Some(store)).await;
     claims.store(Some(store))?;
-    let markers = claims.as_they_are();
+    let markers = claims.unmended();
     let Parts { staging, ids, journal, .. } = parts;
     let mut rebuilder = Rebuilder::new(&scratch, staging, ids, store, journal.node, observer);
     rebuilder.is_drill = true;
