@@ -188,7 +188,7 @@ impl Database {
         self.with_open(|open| {
             if let Some(kind) = open.unwritable.filter(|_| batch.durable) {
                 let cause = if kind == ErrorKind::Full {
-                    "there is no space left on its disk"
+                    "there is no space left on its disk. Free a few MiB there"
                 } else {
                     "it is read-only"
                 };

@@ -114,3 +114,16 @@ fn an_undecided_transaction_that_is_in_the_way_is_named() {
         assert_emptied(&rig, &store, &[kept]).await;
     });
 }
+
+#[test]
+fn puts_that_run_at_once_leave_the_reserve_free() {
+    simulate(async {
+        let mut rig = Rig::new(1);
+        rig.settings.packing = Packing::Deferred;
+        let store = rig.init().await;
+        rig.staging.limit_to(Some(800_000));
+        let puts = (0..20).map(|_| store.put_bytes(content("a", 60_000), named("a")));
+        let stored = futures::future::join_all(puts).await.iter().flatten().count();
+        assert!((1..=700_000 / 60_000).contains(&stored), "{stored}");
+    });
+}

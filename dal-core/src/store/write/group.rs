@@ -122,10 +122,9 @@ impl Journal {
         answer.await.map_err(|_| Error::other("the journal's writer ended early"))?
     }
 
-    /// Refuses `bytes` of objects unless they fit in staging beside all that is queued.
-    pub(super) async fn require_room(&self, bytes: u64) -> Result<()> {
-        let queued = u64::from(MAX_QUEUED) - self.queue.room.available_permits() as u64;
-        self.staging.require_room(bytes + queued).await
+    /// The bytes that wait for their group.
+    pub(super) fn queued(&self) -> u64 {
+        u64::from(MAX_QUEUED) - self.queue.room.available_permits() as u64
     }
 
     async fn drain(self: Arc<Self>) {

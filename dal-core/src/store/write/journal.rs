@@ -1,6 +1,7 @@
 //! The journal: hands out lanes, closes containers, and is the only way that a record is written.
 
 use std::collections::BTreeSet;
+use std::sync::atomic::AtomicU64;
 use std::{sync::Arc, time::Duration};
 
 use futures::future::join_all;
@@ -36,6 +37,8 @@ pub(crate) struct Journal {
     pub(super) gate: RwLock<()>,
     /// The loose objects whose file exists and whose put has not ended.
     pub(super) arriving: Mutex<BTreeSet<ObjectId>>,
+    /// The sum of the [promises](super::room::Promise) that are held.
+    pub(super) promised: Arc<AtomicU64>,
     pub(crate) notices: Notices,
 }
 
@@ -51,8 +54,21 @@ impl Journal {
         store: StoreId,
         node: NodeId,
     ) -> Self {
-        let (pool, queue, gate, arriving, notices) = Default::default();
-        Self { index, staging, ids, settings, store, node, pool, queue, gate, arriving, notices }
+        let (pool, queue, gate, arriving, promised, notices) = Default::default();
+        Self {
+            index,
+            staging,
+            ids,
+            settings,
+            store,
+            node,
+            pool,
+            queue,
+            gate,
+            arriving,
+            promised,
+            notices,
+        }
     }
 
     pub(crate) fn origin(&self, supersedes: Vec<ContainerId>) -> Origin {

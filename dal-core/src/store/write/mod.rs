@@ -9,6 +9,7 @@ mod put;
 mod recovery;
 mod repeat;
 mod replay;
+mod room;
 mod stream;
 mod transactions;
 

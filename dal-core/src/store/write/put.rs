@@ -8,6 +8,7 @@ use tokio::sync::{Semaphore, oneshot};
 
 use super::group::Held;
 use super::repeat::{KeysInUse, Turn, require_same};
+use super::room::Promise;
 use super::{Journal, Transactions};
 use crate::backend::ByteStream;
 use crate::format::cursor::Cursor;
@@ -127,6 +128,8 @@ impl Upload {
 /// An upload's bytes, which end in an error if its caller has gone.
 pub(super) struct Body {
     first: Option<Bytes>,
+    /// The room for the first block, until that is written.
+    promise: Option<Promise>,
     rest: Cursor,
     caller: oneshot::Receiver<()>,
 }
@@ -137,6 +140,7 @@ impl Body {
         if let Some(first) = self.first.take() {
             return Ok(first);
         }
+        self.promise = None;
         tokio::select! {
             biased;
             _ = &mut self.caller => Err(Error::other("the upload was abandoned")),
@@ -193,7 +197,8 @@ impl Putter {
             return self.journal_object(object, Some(first), claim).await;
         }
 
-        self.journal.require_room(size.unwrap_or(first.len() as u64)).await?;
+        let promise = Some(self.journal.promise(first.len() as u64));
+        self.journal.require_room(size.unwrap_or(0).saturating_sub(first.len() as u64)).await?;
         drop(self.admit(tx).await?);
         let busy = |_| {
             Error::refused(format!("{MAX_UPLOADS} large objects are arriving already: try again"))
@@ -202,7 +207,7 @@ impl Putter {
             large.then(|| self.uploads.clone().try_acquire_owned()).transpose().map_err(busy)?;
         // A task of its own, so that a caller who gives up never leaves a write half done.
         let (_here, caller) = oneshot::channel();
-        let (this, body) = (self.clone(), Body { first: Some(first), rest, caller });
+        let (this, body) = (self.clone(), Body { first: Some(first), promise, rest, caller });
         let task = tokio::spawn(async move {
             let _held = (permit, claim);
             match packing {
