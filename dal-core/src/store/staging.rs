@@ -12,7 +12,7 @@ use crate::format::cursor::{File, Seeker};
 use crate::format::inspect::{damaged_objects, has_its_sha256};
 use crate::format::keys::{self, staging::*};
 use crate::format::object::packed_length;
-use crate::{ContainerId, Error, ErrorKind, NodeId, Object, ObjectId, Result, StoreId};
+use crate::{Container, ContainerId, Error, ErrorKind, NodeId, Object, ObjectId, Result, StoreId};
 
 /// About what an object adds to its container's journal and tail.
 const RECORDS_OF_AN_OBJECT: u64 = 1024;
@@ -132,6 +132,13 @@ impl Staging {
     pub(crate) async fn synced(&self, id: ContainerId) -> Result<File> {
         self.backend.reopen(&container(id)).await?.sync().await?;
         Ok(self.container(id).uncached())
+    }
+
+    /// Whether a container's file is there, and as long as its row says.
+    pub(crate) async fn has_all_of(&self, row: &Container) -> Result<bool> {
+        let last = self.container(row.id).bytes(row.size.saturating_sub(1)..row.size).await;
+        Ok(if_found(unless_corrupt(last))?
+            .is_some_and(|last| last.is_none_or(|last| !last.is_empty())))
     }
 
     /// The file that holds the object's bytes.

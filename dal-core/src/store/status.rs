@@ -205,7 +205,7 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
         if index.known_container(id).await?.is_staged() {
             status
                 .warnings
-                .push(format!("container {id} is missing from staging: put it back, or purge the objects that `dal rebuild` lists as lost"));
+                .push(format!("container {id} is missing from staging: put it back, or run `dal rebuild` and purge any objects that it lists as lost"));
         }
     }
     let tangled = preserve::tangled(index).await?.len();

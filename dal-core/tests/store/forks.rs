@@ -250,3 +250,19 @@ fn an_index_of_another_history_harms_no_sealed_file_wherever_it_puts_its_end() {
         });
     }
 }
+
+#[test]
+fn a_transaction_whose_objects_were_restored_away_cannot_be_committed() {
+    for has_the_container in [false, true] {
+        simulate(async {
+            let (rig, store) = Rig::started().await;
+            let blank = rig.staging.snapshot();
+            let tx = store.begin().await.unwrap().id;
+            let staging = if has_the_container { rig.staging.snapshot() } else { blank };
+            put_in(&store, tx, "gone", 900).await;
+            let store = Rig { staging, ..rig }.open().await;
+            assert_fails(store.commit(tx).await, ErrorKind::Corrupt, "missing from staging");
+            store.rollback(tx).await.unwrap();
+        });
+    }
+}

@@ -27,7 +27,7 @@ impl Original {
     pub(crate) async fn staged(index: &Index, staging: &Staging, row: Container) -> Result<Self> {
         let Some(&size) = staging.containers().await?.get(&row.id) else {
             return Err(Error::corrupt(
-                "its file is missing from staging: put it back, or purge the objects that `dal rebuild` lists as lost",
+                "its file is missing from staging: put it back, or run `dal rebuild` and purge any objects that it lists as lost",
             ));
         };
         Self::read(index, staging.container(row.id), size, row).await

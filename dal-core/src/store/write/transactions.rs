@@ -163,18 +163,22 @@ impl Transactions {
             && held.objects < row.objects
         {
             return Err(Error::corrupt(format!(
-                "transaction {id} was prepared with {} objects, and only {} are left: roll it back",
+                "transaction {id} was prepared with {} objects, and only {} are left: \
+                 commit it in a copy of the store that has the rest, or roll it back",
                 row.objects, held.objects
             )));
         }
-        if goal != TxState::RolledBack && row.node != self.journal.node {
+        // A transient one was begun by this process, so no restore has come between.
+        if goal != TxState::RolledBack && (row.node != self.journal.node || !row.transient) {
             self.require_objects_here(id).await?;
         }
         self.record(row, goal, held, who, guard).await
     }
 
-    /// A transaction of a node that was given up can only be committed by whoever has its staging.
+    /// A transaction can only be committed by whoever has its objects: they may be in the staging of
+    /// a node that was given up, or in one that was restored without them.
     async fn require_objects_here(&self, id: TxId) -> Result<()> {
+        let _unmoved = self.counting.read().await;
         let mut parts = self.index().scan(PARTS, id);
         while let Some((key, _)) = parts.try_next().await? {
             let row = self.index().known_container(container_of_part(&key)).await?;
@@ -182,6 +186,13 @@ impl Transactions {
                 return Err(Error::refused(format!(
                     "the objects of transaction {id} are only in the staging of node {}: bring it back, or roll back",
                     row.node
+                )));
+            }
+            if row.is_staged() && !self.journal.staging.has_all_of(&row).await? {
+                return Err(Error::corrupt(format!(
+                    "objects of transaction {id} are missing from staging, with container {}: \
+                     put that back and run `dal rebuild`, or roll back",
+                    row.id
                 )));
             }
         }
