@@ -281,6 +281,8 @@ impl Builder {
             maintenance,
             staging_fault,
             epoch_checked,
+            #[cfg(feature = "ingest")]
+            tiers_compared: Default::default(),
         };
         Ok(Store { parts: Arc::new(parts), who: "dal".into() })
     }

@@ -81,6 +81,16 @@ impl Store {
         self.parts.ready_to_write().await
     }
 
+    /// Like [`is_behind`](Store::is_behind), but the first call of a process also looks at the tiers.
+    #[cfg(feature = "ingest")]
+    pub(crate) async fn proves_to_be_behind(&self) -> Result<bool> {
+        self.parts
+            .tiers_compared
+            .get_or_try_init(|| async { self.status().await.map(drop) })
+            .await?;
+        self.is_behind().await
+    }
+
     /// It reads every tombstone, so it is for the rare package that lacks an object.
     #[cfg_attr(not(feature = "ingest"), expect(dead_code))]
     pub(crate) async fn purged_from(&self, tx: TxId) -> Result<Vec<Tombstone>> {

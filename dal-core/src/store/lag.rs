@@ -108,6 +108,9 @@ impl Recent {
         let folders = months.filter(|months| months.len() <= FEW_MONTHS);
         let folders = folders.unwrap_or_else(|| vec![tier::containers()]);
         let survey = Survey::within(index, tiers, reachable, &folders).await?;
-        Ok(survey.sign_of_lag(tiers).await?.map(refusal))
+        match survey.sign_of_lag(tiers).await? {
+            Some(sign) => Ok(Some(note(index, sign).await)),
+            None => Ok(None),
+        }
     }
 }

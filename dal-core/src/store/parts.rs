@@ -38,6 +38,8 @@ pub(super) struct Parts {
     /// Why staging cannot be written to, if it is not the one that the index knows.
     pub(super) staging_fault: Option<Error>,
     pub(super) epoch_checked: OnceCell<()>,
+    #[cfg(feature = "ingest")]
+    pub(super) tiers_compared: OnceCell<()>,
 }
 
 impl Parts {

@@ -178,3 +178,20 @@ fn a_purge_from_a_package_that_was_numbered_anew_brings_back_no_earlier_version(
         assert_eq!(paths(&ingest).await, ["one"]);
     });
 }
+
+#[test]
+fn a_restored_folder_with_no_open_container_looks_at_the_tiers_before_it_publishes() {
+    simulate(async {
+        let ((rig, store), areas) = (Rig::started().await, scratch());
+        let ingest = pipeline(&store, areas.path());
+        deposit(&ingest, "one", Some("public")).await;
+        store.preserve().await.unwrap();
+        let restored = rig.snapshot();
+        deposit(&ingest, "withdrawal", Some("none")).await;
+        store.preserve().await.unwrap();
+
+        let ingest = pipeline(&restored.open().await, areas.path());
+        assert_eq!(ingest.publish(&watch().0).await.unwrap().failed, 1);
+        assert_eq!(public_folders(&ingest), 0);
+    });
+}

@@ -98,6 +98,10 @@ impl Publisher<'_> {
                 }
             }
         }
+        if !self.only_withdraws && self.store.proves_to_be_behind().await? {
+            run.failed += 1;
+            observer.warn("the index is behind, and may lack a withdrawal: run `dal rebuild`");
+        }
         Ok(run)
     }
 
@@ -255,7 +259,7 @@ impl Publisher<'_> {
 
     /// An index that is behind may not have seen a withdrawal.
     async fn must_hold_back(&self, item: ItemId, observer: &Observer<Publication>) -> Result<bool> {
-        let is_behind = self.store.is_behind().await?;
+        let is_behind = !self.only_withdraws && self.store.proves_to_be_behind().await?;
         if is_behind {
             observer.warn(format_args!(
                 "item {item} is not published while the index is behind: \
