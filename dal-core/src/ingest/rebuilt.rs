@@ -8,18 +8,26 @@ use crate::{Observer, Result};
 impl Ingest {
     /// Call this after [`Builder::rebuild`](crate::Builder::rebuild). It fills the archive's views,
     /// recalls the deposits in the work area, warns of each item to which two histories of the store
-    /// have added packages, and takes down whatever the merged rights no longer allow.
+    /// have added packages, and takes down whatever the merged rights or a purge no longer allow.
     ///
     /// It publishes nothing.
     pub async fn after_rebuild(&self, observer: &Observer<Publication>) -> Result<Published> {
         self.archive().refill().await?;
         if !self.store.is_read_only() {
             self.recall_deposits().await?;
+            self.items.record_missed_purges().await?;
         }
         for id in self.items.merged_items().await? {
             let item = self.item(id).await?;
             self.renumber_deposits(&item).await?;
             observer.warn(describe(&item, &self.item_rights(id).await?));
+        }
+        for folder in self.publisher().unknown_folders().await? {
+            observer.warn(format_args!(
+                "{} is published, and the store does not know its item: delete it unless it is \
+                 another store's",
+                folder.display()
+            ));
         }
         Publisher { only_withdraws: true, ..self.publisher() }.publish(observer).await
     }

@@ -195,3 +195,38 @@ fn a_restored_folder_with_no_open_container_looks_at_the_tiers_before_it_publish
         assert_eq!(public_folders(&ingest), 0);
     });
 }
+
+#[test]
+fn a_purge_holds_in_the_item_though_only_its_tombstone_was_preserved() {
+    simulate(async {
+        let ((rig, store), areas, own_areas) = (Rig::started().await, scratch(), scratch());
+        let ingest = pipeline(&store, areas.path());
+        let item = deposit(&ingest, "one", Some("public")).await.item.unwrap();
+        for _ in 0..2 {
+            deposit(&ingest, "letter", None).await;
+        }
+        store.preserve().await.unwrap();
+        let restored = rig.snapshot();
+        pipeline(&restored.open().await, own_areas.path()).publish(&watch().0).await.unwrap();
+        let newest = ingest.item_detail(item).await.unwrap().files.remove(0);
+        ingest.purge(&[newest.id], "a court order", &watch().0).await.unwrap();
+
+        let (ingest, _) = merged(&restored, own_areas.path()).await;
+        assert_eq!(public_folders(&ingest), 0);
+        assert_eq!(paths(&ingest).await, ["one"]);
+    });
+}
+
+#[test]
+fn a_published_item_that_a_restore_has_lost_is_named() {
+    simulate(async {
+        let ((rig, store), areas) = (Rig::started().await, scratch());
+        let restored = rig.snapshot();
+        let item = deposit(&pipeline(&store, areas.path()), "one", Some("public")).await.item;
+        let (_, warnings) = merged(&restored, areas.path()).await;
+        assert!(
+            warnings[0].contains(&format!("public/default/{}_", item.unwrap())),
+            "{warnings:?}"
+        );
+    });
+}

@@ -186,6 +186,29 @@ impl Publisher<'_> {
         }
     }
 
+    /// The published folders of items that the store does not know, as after a restore that lost them.
+    pub(crate) async fn unknown_folders(&self) -> Result<Vec<PathBuf>> {
+        let (root, mut unknown) = (self.root.to_owned(), Vec::new());
+        let list = move || {
+            let mut all = Vec::new();
+            for audience in AUDIENCES {
+                let contractors = disk::entries(&root.join(audience.as_str()))?;
+                for contractor in contractors.iter().filter(|path| path.is_dir()) {
+                    all.extend(by_item(contractor)?);
+                }
+            }
+            Ok(all)
+        };
+        for (item, folders) in blocking(list).await? {
+            if let Ok(item) = item.parse()
+                && self.items.find_item(item).await?.is_none()
+            {
+                unknown.extend(folders);
+            }
+        }
+        Ok(unknown)
+    }
+
     fn folder_for(&self, audience: Audience, contractor: &Contractor) -> PathBuf {
         self.root.join(audience.as_str()).join(contractor.as_str())
     }

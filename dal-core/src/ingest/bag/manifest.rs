@@ -18,6 +18,12 @@ fn escaped(path: &str) -> String {
     plain.replace('\n', "%0A").replace('\r', "%0D")
 }
 
+/// The paths in a manifest that [`tag_files`] made.
+pub(crate) fn listed_paths(manifest: &str) -> impl Iterator<Item = String> {
+    let paths = manifest.split('\n').filter_map(|line| line.split_once("  "));
+    paths.map(|(_, path)| super::tags::unescaped(path))
+}
+
 /// The tag files that make `members` a bag. `info` is more lines for `bag-info.txt`.
 pub(crate) fn tag_files(members: &[Member], info: &str, time: Timestamp) -> [Member; 4] {
     fn manifest<'a>(members: impl Iterator<Item = &'a Member>) -> String {

@@ -12,6 +12,6 @@ mod zip;
 pub(super) use fixity::Algorithm;
 pub(super) use judge::judge;
 pub(super) use layout::{Layout, is_litter};
-pub(super) use manifest::{TAG_FILES, tag_files};
+pub(super) use manifest::{TAG_FILES, listed_paths, tag_files};
 pub use write::Bag;
 pub(super) use write::Member;

@@ -5,6 +5,7 @@ mod handout;
 pub(super) mod layout;
 mod merge;
 mod model;
+mod purges;
 mod record;
 mod selection;
 
