@@ -51,7 +51,10 @@ impl Command {
                 size(bytes)
             ));
         } else if ok + damaged + incomplete + postponed == 0 {
-            output.line("No copy is due. `dal audit --all` checks them anyway.");
+            output.line(match self.all {
+                true => "There is no copy to check yet.",
+                false => "No copy is due. `dal audit --all` checks them anyway.",
+            });
         } else {
             output.line(format_args!(
                 "Read {}: {ok} ok, {damaged} damaged, {incomplete} not checked.",

@@ -109,6 +109,11 @@ pub(crate) mod staging {
         DRAFTS.file(outputs.iter().map(ToString::to_string).collect::<Vec<_>>().join("."))
     }
 
+    /// An empty file that makes the sweep set loose files with no record aside.
+    pub(crate) fn see_loose() -> Key {
+        ASIDE.file("see-the-loose-folder")
+    }
+
     pub(crate) const FREED: &str = ".freed";
 
     pub(crate) fn freed(id: ContainerId) -> Key {

@@ -12,7 +12,7 @@ use super::parts::Parts;
 use super::settings::is_stale;
 use super::tiers::TierInUse;
 use super::{lag, preserve};
-use crate::format::keys::staging::ASIDE;
+use crate::format::keys::staging::{ASIDE, see_loose};
 use crate::{Container, ContainerState, CopyState, NodeId, Result, Role, StoreId, TierName};
 
 /// How long a tier has to answer before it is shown as unreachable.
@@ -215,9 +215,15 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
     }
     for entry in staging.list(ASIDE).await? {
         let (key, size) = (entry.key, ByteSize(entry.size));
-        status.warnings.push(format!(
-            "staging keeps {size} that no record accounts for in {key}: look at it, then delete it"
-        ));
+        status.warnings.push(match key == see_loose() {
+            true => format!(
+                "staging has loose files that no record accounts for, and `dal preserve` moves them \
+                 beside {key}: look at them there, then delete them and it"
+            ),
+            false => format!(
+                "staging keeps {size} that no record accounts for in {key}: look at it, then delete it"
+            ),
+        });
     }
     status.warnings.extend(status.tiers.iter().flat_map(TierStatus::warnings));
     let unused = tiers.unused().map(|tier| tier.name);

@@ -28,7 +28,7 @@ use super::staging::{Owner, Staging};
 use super::tier::Tier;
 use crate::backend::{Batch, IndexStore};
 use crate::clock::Ids;
-use crate::format::keys::staging::ASIDE;
+use crate::format::keys::staging::see_loose;
 use crate::{Container, Error, NodeId, Observer, Result};
 
 /// How to rebuild.
@@ -111,7 +111,7 @@ pub(super) async fn in_place(
     rebuilder.run(&markers).await?;
     if rebuilder.has_unknown_loose_files().await? {
         // While anything lies aside, the sweep sets a loose file with no row aside too.
-        staging.write_file(&ASIDE.file("see-the-loose-folder"), futures::stream::empty()).await?;
+        staging.write_file(&see_loose(), futures::stream::empty()).await?;
     }
     if options.take_over {
         if markers.iter().all(|(_, marker)| marker.is_err()) {
