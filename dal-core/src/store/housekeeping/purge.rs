@@ -58,7 +58,8 @@ impl Purger<'_> {
         survey.require_all_known()?;
         survey.require_current_index(index, tiers).await?;
         self.untangle_others(&plan, observer).await?;
-        // Such a file may hold the objects too.
+        self.preserver.make_room(observer.progress()).await?;
+        // A file that stays may hold the objects too.
         if let Some((id, error)) = sweeper.left_in_staging().await?.pop() {
             return Err(error.context(format_args!("container {id} is still in staging")));
         }

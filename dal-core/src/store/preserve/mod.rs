@@ -34,7 +34,9 @@ use super::staging::Staging;
 use super::tiers::Tiers;
 use super::write::{Journal, Transactions};
 use crate::backend::Batch;
-use crate::{Container, ContainerId, ContainerState, Error, ErrorKind, Object, Observer, Result};
+use crate::{
+    Container, ContainerId, ContainerState, Error, ErrorKind, Object, Observer, Progress, Result,
+};
 
 /// Containers that are under way at once, so that one is sealed and hashed while another waits for a disk.
 const AT_ONCE: usize = 2;
@@ -132,7 +134,7 @@ impl Preserver<'_> {
         self.journal.close_containers(|id| !options.only_due || self.journal.is_due(id)).await?;
         self.index.sync().await?;
 
-        self.make_room(observer).await?;
+        self.make_room(observer.progress()).await?;
 
         let (mut run, mut failures) = (Run::new(observer), Vec::new());
         let staged = self.staged(&mut run).await?;
@@ -161,14 +163,12 @@ impl Preserver<'_> {
 
     /// Removes the files that the index has moved on from. One may wait for a container that a rebuild
     /// found on too few tiers, which gets its copies here. What still stays is reported at the end.
-    async fn make_room(&self, observer: &Observer<Container>) -> Result<()> {
+    pub(crate) async fn make_room(&self, progress: &Progress) -> Result<()> {
         for (_, outcome) in self.sweeper.sweep_staged().await? {
             let Ok(Verdict::WaitsFor(id)) = outcome else { continue };
             let row = self.index.known_container(id).await?;
             if row.state == ContainerState::Preserved && !is_tangled(self.index, id).await? {
-                self.copier
-                    .replicate(&row, &self.copier.lacking(&row), observer.progress())
-                    .await?;
+                self.copier.replicate(&row, &self.copier.lacking(&row), progress).await?;
             }
         }
         Ok(())
