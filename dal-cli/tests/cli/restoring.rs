@@ -30,6 +30,7 @@ fn a_restored_folder_keeps_both_histories_and_the_other_ones_purge() {
     assert_eq!(desk.ok("ls --json").column("name"), ["ours", "shared", "theirs"]);
     desk.shell("dal export back; cmp ours back/ours; cmp theirs back/theirs").exits(0);
     desk.shell("grep -r 'in confidence' dal-store near far").exits(1);
+    desk.ok("preserve");
     assert_eq!(desk.staged_bytes(), 0);
 }
 

@@ -119,6 +119,9 @@ fn a_gap_and_an_incomplete_transaction_are_reported() {
         }
         store.commit(tx).await.unwrap();
         store.preserve().await.unwrap();
+        // Only a container that is sealed later can show the gap.
+        put(&store, "later", 10).await;
+        store.preserve().await.unwrap();
         rig.vault.lose(&rig.vault.key_of(objects[1].container));
 
         let clone = rig.elsewhere();
@@ -126,7 +129,7 @@ fn a_gap_and_an_incomplete_transaction_are_reported() {
         assert_eq!(found.problems, 2, "{warnings:?}");
         assert!(warnings[0].contains(&format!("gap: container {}", objects[1].container)));
         assert!(warnings[1].contains(&format!("transaction {tx} is incomplete: 2 of its 3")));
-        assert_eq!(names(&clone.open().await).await, ["a", "c"]);
+        assert_eq!(names(&clone.open().await).await, ["a", "c", "later"]);
     });
 }
 
