@@ -8,7 +8,7 @@ use super::site::{Operator, Place};
 use super::steps::{ITEMS, item_named};
 use super::traces::{Trace, content};
 use crate::ingesting::pipeline;
-use crate::rig::{Rig, audit, drill, listing, purge, read, watch};
+use crate::rig::{Rig, audit, drill, listing, purge, read, repair, watch};
 use crate::sim::{SimIndex, SimStaging};
 
 /// Each round lets every descendant see what the others have preserved in the one before.
@@ -42,7 +42,12 @@ impl Operator {
             self.check_objects(&store).await;
             self.check_items(&pipeline(&store, &self.areas_at(place)), place).await;
             assert!(!store.status().await.unwrap().index_behind);
-            let findings = audit(&store, AuditOptions::all()).await;
+            let mut findings = audit(&store, AuditOptions::all()).await;
+            if findings.iter().any(|finding| self.is_unexplained(finding)) {
+                // A tier's backup can have been made between a copy and its `.sha256` file.
+                repair(&store).await;
+                findings = audit(&store, AuditOptions::all()).await;
+            }
             assert!(!findings.iter().any(|finding| self.is_unexplained(finding)), "{findings:?}");
             let staged = rig.staging.files("").into_keys().collect::<Vec<_>>();
             assert!(staged.iter().all(|key| !key.starts_with("drafts/")), "{staged:?}");
