@@ -169,14 +169,15 @@ impl Rebuilder<'_> {
             let part = Part { objects: 1, bytes: object.size, touched: object.stored };
             parts.entry(tx).or_default().add(part);
         }
-        if !self.is_lost(&row) {
-            let shares =
-                parts.iter().map(|(&tx, part)| share(tx, id, part.objects, row.is_sealed()));
-            batch.changes.extend(shares);
-        }
+        // A lost container's transactions get a row too, or nobody could roll them back.
+        let is_lost = self.is_lost(&row);
+        batch.changes.extend(parts.iter().map(|(&tx, part)| match is_lost {
+            true => share(tx, id, 0, false),
+            false => share(tx, id, part.objects, row.is_sealed()),
+        }));
         if is_tangled {
             batch.changes.push(TANGLED.set(id, &id));
-        } else if self.entered.contains(&id) || self.is_lost(&row) {
+        } else if self.entered.contains(&id) || is_lost {
             batch.changes.push(TANGLED.unset(id));
         }
         let has_no_file = row.size == 0;
