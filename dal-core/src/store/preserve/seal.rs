@@ -52,7 +52,8 @@ impl Sealer<'_> {
                     |record| matches!(record, Record::Transaction(row) if undecided(Some(row.id))),
                 );
         let empty = table.objects.is_empty() && table.records.is_empty();
-        if waits && !empty {
+        let is_all_torn = original.indexed.is_empty() && !table.objects.is_empty();
+        if waits && !empty && !is_all_torn {
             return Ok(Sealing::Waits);
         }
 
