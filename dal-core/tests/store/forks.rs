@@ -266,3 +266,23 @@ fn a_transaction_whose_objects_were_restored_away_cannot_be_committed() {
         });
     }
 }
+
+#[test]
+fn a_transaction_that_expires_out_of_the_tiers_sight_keeps_its_bytes() {
+    simulate(async {
+        let (rig, store) = Rig::started().await;
+        let tx = store.begin().await.unwrap().id;
+        let object = put_in(&store, tx, "committed elsewhere", 900).await;
+        store.preserve().await.unwrap();
+        let restored = rig.snapshot();
+        // The purge takes the commit to the tiers, and leaves the object in staging.
+        let secret = put(&store, "secret", 900).await;
+        store.commit(tx).await.and(purge(&store, &secret).await).unwrap();
+
+        rig.world.pass_hours(1000);
+        rig.tiers.iter().for_each(|(.., tier)| tier.set(Presence::Down));
+        restored.open().await.preserve().await.unwrap_err();
+        rig.tiers.iter().for_each(|(.., tier)| tier.set(Presence::There));
+        assert_merges(&restored, &[&object]).await;
+    });
+}

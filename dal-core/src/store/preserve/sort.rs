@@ -6,6 +6,7 @@ use super::{Original, Rewriter};
 use crate::format::record::Record;
 use crate::store::index::spaces::TOMBSTONES;
 use crate::store::lag;
+use crate::store::write::has_expired_idle;
 use crate::{Object, ObjectId, Result, Tombstone, TxState};
 
 /// An object in none of these lists is one that the index has in another container.
@@ -49,6 +50,11 @@ impl Rewriter<'_> {
             }
         }
 
+        // A commit that another history made may be on a tier, and nobody has asked for this rollback.
+        let has_expired = |tx| transactions.get(&tx).is_some_and(has_expired_idle);
+        let spares_expired =
+            transactions.values().any(has_expired_idle) && !self.sees_every_tier().await;
+
         let indexed: BTreeSet<_> = original.indexed.iter().map(|object| object.id).collect();
         let mut sorted = Sorted { tombstones: purged.to_vec(), ..Sorted::default() };
         let purged: BTreeSet<_> = purged.iter().map(|tombstone| tombstone.id).collect();
@@ -69,7 +75,9 @@ impl Rewriter<'_> {
             let tx = object.tx.filter(|_| !was_sealed);
             match tx.map_or(TxState::Committed, state_of) {
                 TxState::Committed => sorted.committed.push(object.clone()),
-                TxState::RolledBack => sorted.rolled_back.push(object.clone()),
+                TxState::RolledBack if !(spares_expired && tx.is_some_and(has_expired)) => {
+                    sorted.rolled_back.push(object.clone());
+                }
                 _ if is_indexed || self.is_intact(object).await? => {
                     sorted.undecided.push(object.clone());
                 }
@@ -77,6 +85,15 @@ impl Rewriter<'_> {
             }
         }
         Ok(sorted)
+    }
+
+    async fn sees_every_tier(&self) -> bool {
+        for tier in self.tiers.media() {
+            if self.tiers.reach(&tier).await.is_err() {
+                return false;
+            }
+        }
+        true
     }
 
     async fn is_intact(&self, object: &Object) -> Result<bool> {

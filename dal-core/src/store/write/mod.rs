@@ -18,4 +18,4 @@ pub use put::PutOptions;
 pub(crate) use put::Putter;
 pub(crate) use replay::Replay;
 pub use transactions::BeginOptions;
-pub(crate) use transactions::Transactions;
+pub(crate) use transactions::{Transactions, has_expired_idle};

@@ -25,6 +25,11 @@ const LOCKS: usize = 256;
 /// Who rolls back a transaction that nobody else did.
 const EXPIRY: &str = "dal (expiry)";
 
+/// Whether it was rolled back only because it lay idle. A transient one has lost its process instead.
+pub(crate) fn has_expired_idle(row: &Transaction) -> bool {
+    row.state == TxState::RolledBack && row.who == EXPIRY && !row.transient
+}
+
 /// How a transaction is begun.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]

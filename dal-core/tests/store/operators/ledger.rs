@@ -106,6 +106,17 @@ impl Ledger {
         });
     }
 
+    /// Whoever rolls back gives up their own copy, which may be the last of what another has committed.
+    pub(super) fn write_off_rollback(&mut self, tx: TxId, media: &Media) {
+        for object in self.objects.iter().filter(|object| object.tx == Some(tx)) {
+            let mut together = traces_of(object);
+            together.push(Trace::Commit(tx.to_string()));
+            if !any_has(media, &together) {
+                self.committed.remove(&object.id);
+            }
+        }
+    }
+
     /// Whether the item must be public, or must not be, if the deposits settle that.
     pub(super) fn must_be_public(&self, item: &str) -> Option<bool> {
         let all: Vec<_> = self.deposits.iter().filter(|deposit| deposit.item == item).collect();

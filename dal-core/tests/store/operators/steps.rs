@@ -160,7 +160,10 @@ impl Operator {
             }
             Command::Begin => self.ledger.transactions.push(store.begin().await?.id),
             Command::Commit(tx) => self.commit(&store, *tx).await?,
-            Command::RollBack(tx) => drop(store.rollback(*tx).await?),
+            Command::RollBack(tx) => {
+                self.ledger.write_off_rollback(*tx, &self.media());
+                store.rollback(*tx).await?;
+            }
             Command::Deposit { item, publishes } => {
                 self.deposit(&pipeline(&store, &self.areas_at(place)), item, *publishes).await?;
             }
