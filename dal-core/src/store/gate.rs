@@ -88,6 +88,10 @@ impl Gate<'_> {
         outputs: &[&Table],
         torn: &BTreeSet<ObjectId>,
     ) -> Result<()> {
+        if !original.file.is(&self.staging.container(original.row.id)) {
+            // It was fetched, and says nothing of a file that staging has under the same id.
+            return self.remove_staged(original.row.id).await.map(drop);
+        }
         let mut remainder = Remainder::of(&original.scan.table);
         outputs.iter().for_each(|table| remainder.subtract(table));
         remainder.forget(torn.iter().copied());

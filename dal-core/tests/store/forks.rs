@@ -286,3 +286,23 @@ fn a_transaction_that_expires_out_of_the_tiers_sight_keeps_its_bytes() {
         assert_merges(&restored, &[&object]).await;
     });
 }
+
+#[test]
+fn rewriting_a_tiers_copy_proves_nothing_of_its_namesake_in_staging() {
+    simulate(async {
+        let (rig, store, clone, [one, two]) = parted(Packing::Direct).await;
+        let ours = put(&clone.open().await, "ours", 900).await;
+        store.preserve().await.unwrap();
+        // A purge whose successor is lost leaves the container to be rewritten again.
+        let backups = [rig.vault.snapshot(), rig.display.snapshot()];
+        purge(&store, &two).await.unwrap();
+        rig.tiers.iter().zip(&backups).for_each(|((.., tier), backup)| tier.restore(backup));
+        rig.rebuild(Default::default()).await;
+
+        let mixed = Rig { staging: clone.staging.clone(), ..rig.clone() };
+        let preserved = mixed.open().await.preserve().await;
+        assert_fails(preserved, ErrorKind::Refused, "records that the index lacks");
+        mixed.rebuild(Default::default()).await;
+        assert_reads(&mixed.open().await, [&one, &ours]).await;
+    });
+}
