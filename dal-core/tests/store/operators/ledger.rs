@@ -17,6 +17,8 @@ pub(super) struct Ledger {
     pub(super) purged: Vec<Object>,
     pub(super) deposits: Vec<Deposit>,
     pub(super) transactions: Vec<TxId>,
+    /// Every rollback that was ever seen, since an index can remember one that no medium has.
+    rollbacks: BTreeSet<Trace>,
     /// The operator has destroyed the last copy of some record.
     pub(super) has_lost_any: bool,
     /// Of some record of a deposit, so that items may be incomplete.
@@ -53,10 +55,12 @@ impl Ledger {
 
     /// After a step of the store's own, everything must still be on some medium.
     pub(super) fn check(&mut self, media: &Media) {
-        let committed = &self.committed;
-        self.objects.retain(|object| {
+        let is_rollback = |trace: &&Trace| matches!(trace, Trace::Rollback(_));
+        self.rollbacks.extend(media.iter().flatten().filter(is_rollback).cloned());
+        let Self { objects, committed, rollbacks, .. } = self;
+        objects.retain(|object| {
             let rollback = object.tx.map(|tx| Trace::Rollback(tx.to_string()));
-            committed.contains(&object.id) || rollback.is_none_or(|trace| !any_has(media, &[trace]))
+            committed.contains(&object.id) || rollback.is_none_or(|it| !rollbacks.contains(&it))
         });
         for object in &self.objects {
             assert!(any_has(media, &traces_of(object)), "{} is on no medium", object.name);
