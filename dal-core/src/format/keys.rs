@@ -71,7 +71,7 @@ pub(crate) mod tier {
 pub(crate) mod staging {
     use std::fmt::Display;
 
-    use super::{ContainerId, Key};
+    use super::{ContainerId, Digest, Key};
     use crate::ObjectId;
 
     /// A folder of staging.
@@ -98,6 +98,12 @@ pub(crate) mod staging {
 
         pub(crate) fn file(self, name: impl Display) -> Key {
             Key::trusted(format!("{}/{name}", self.0))
+        }
+
+        /// For bytes that lay at `offset` in a container or an object.
+        pub(crate) fn stretch(self, owner: impl Display, offset: u64, sha256: Digest) -> Key {
+            let digest = const_hex::encode(&sha256.as_bytes()[..8]);
+            self.file(format_args!("{owner}.{offset}.{digest}"))
         }
     }
 

@@ -12,7 +12,9 @@ use crate::format::cursor::{File, Seeker};
 use crate::format::inspect::{damaged_objects, has_its_sha256};
 use crate::format::keys::{self, staging::*};
 use crate::format::object::packed_length;
-use crate::{Container, ContainerId, Error, ErrorKind, NodeId, Object, ObjectId, Result, StoreId};
+use crate::{
+    Container, ContainerId, Error, ErrorKind, Hasher, NodeId, Object, ObjectId, Result, StoreId,
+};
 
 /// About what an object adds to its container's journal and tail.
 const RECORDS_OF_AN_OBJECT: u64 = 1024;
@@ -190,20 +192,17 @@ impl Staging {
     }
 
     /// Keeps a copy of what can be read of part of a file that is about to go. Gives the copy's key.
+    ///
+    /// The key has a digest of the bytes, since two histories can each have others at that place.
     pub(crate) async fn set_aside(&self, key: Key, range: Range<u64>) -> Result<Key> {
-        const PAGE: u64 = 4096;
-        let copy = ASIDE.file(format_args!(
-            "{}.{}",
-            key.file_name().trim_end_matches(".tar"),
-            range.start
-        ));
-        let mut source = Seeker::new(self.file(key));
-        let pages = async_stream::try_stream! {
-            for offset in range.clone().step_by(PAGE as usize) {
-                yield source.read_or_blank(offset, PAGE.min(range.end - offset)).await?;
-            }
-        };
-        self.write_file(&copy, pages).await.map(|()| copy)
+        let (file, mut hasher) = (self.file(key.clone()), Hasher::default());
+        let mut pages = std::pin::pin!(readable_pages(file.clone(), range.clone()));
+        while let Some(page) = pages.try_next().await? {
+            hasher.update(&page);
+        }
+        let owner = key.file_name().trim_end_matches(".tar");
+        let copy = ASIDE.stretch(owner, range.start, hasher.finish());
+        self.write_file(&copy, readable_pages(file, range)).await.map(|()| copy)
     }
 
     /// Refuses to copy `objects` to a new container here, if that would fill the disk.
@@ -240,6 +239,17 @@ impl Staging {
             "staging is full: no space for {bytes} more, with {room} left. Run `dal preserve` or free some"
         );
         Err(Error::new(ErrorKind::Full, message))
+    }
+}
+
+/// A stretch of a file, with zeros for each page that cannot be read.
+fn readable_pages(file: File, range: Range<u64>) -> impl Stream<Item = Result<bytes::Bytes>> {
+    const PAGE: u64 = 4096;
+    let mut source = Seeker::new(file);
+    async_stream::try_stream! {
+        for offset in range.clone().step_by(PAGE as usize) {
+            yield source.read_or_blank(offset, PAGE.min(range.end - offset)).await?;
+        }
     }
 }
 

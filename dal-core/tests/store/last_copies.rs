@@ -152,7 +152,7 @@ fn a_loose_file_whose_record_has_rotted_is_set_aside() {
         let store = rig.restart().await;
         purge(&store, &unrelated).await.unwrap();
         store.preserve().await.unwrap();
-        let aside = format!("aside/{}.0", orphan.id);
+        let aside = format!("aside/{}.0.{}", orphan.id, &orphan.sha256.to_string()[..16]);
         assert_eq!(rig.traces(content_of(&orphan)), [format!("staging: {aside}")]);
         assert_eq!(rig.staging.synced_length(&aside), Some(orphan.size));
     });
