@@ -11,6 +11,7 @@ pub(crate) mod member;
 pub(crate) mod object;
 pub(crate) mod prologue;
 pub(crate) mod record;
+pub(crate) mod remains;
 pub(crate) mod scan;
 pub(crate) mod splice;
 pub(crate) mod tail;

@@ -44,13 +44,18 @@ pub(crate) struct Facts {
     pub(crate) facts: std::collections::BTreeMap<String, Json>,
 }
 
+impl Facts {
+    pub(crate) fn one(key: String, value: &impl Serialize) -> Record {
+        Record::Facts(Self { facts: [(key, Json::of(value))].into() })
+    }
+}
+
 /// A fact's value as its text, which takes a tenth of the memory of a tree.
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Json(Box<RawValue>);
 
 impl Json {
     /// By way of a tree, so that the same value always has the same text.
-    #[cfg(feature = "archive")]
     pub(crate) fn of(value: &impl Serialize) -> Self {
         Self(to_raw_value(&serde_json::json!(value)).unwrap_or_default())
     }

@@ -4,6 +4,7 @@ mod check;
 mod container;
 mod contractor;
 mod digest;
+mod health;
 mod id;
 mod name;
 mod object;
@@ -14,6 +15,7 @@ pub use check::{Check, CheckMethod, CheckResult, Subject};
 pub use container::{Container, ContainerCopy, ContainerState, CopyState, CurrentContainer};
 pub use contractor::Contractor;
 pub use digest::{Digest, Hasher};
+pub use health::{Acceptance, Health};
 #[cfg(feature = "ingest")]
 pub(crate) use id::id;
 pub use id::{CheckId, ContainerId, NodeId, ObjectId, StoreId, TierId, TxId};

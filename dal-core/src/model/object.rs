@@ -58,6 +58,11 @@ impl Object {
     pub fn is_loose(&self) -> bool {
         self.offset == 0
     }
+
+    /// Whether a file of its container that has only `length` bytes lacks some of its own.
+    pub(crate) fn ends_after(&self, length: u64) -> bool {
+        !self.is_loose() && self.size > 0 && self.offset.saturating_add(self.size) > length
+    }
 }
 
 /// The record that an object was purged. It holds neither the name nor the digest.
