@@ -1,5 +1,6 @@
 //! The store's view of its index: typed values, paging, and a guard against reading it half replayed.
 
+pub(crate) mod damage;
 pub(crate) mod lineage;
 pub(crate) mod noted;
 mod projection;

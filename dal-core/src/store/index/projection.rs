@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, btree_map::Entry};
 use futures::TryStreamExt;
 
 use super::spaces::{DECISIONS, FACTS, PARTS, Part, TOMBSTONES, TRANSACTIONS, UNDECIDED, part_key};
-use super::{Index, noted, put_container, rivals};
+use super::{Index, damage, noted, put_container, rivals};
 use crate::backend::{Batch, Change};
 use crate::format::record::{CheckRecord, Facts, Json, Record};
 use crate::{
@@ -140,6 +140,7 @@ impl<'a> Projection<'a> {
     async fn check(&mut self, CheckRecord { check, damaged }: &CheckRecord) -> Result<()> {
         let of_objects = damaged.iter().map(|&id| Check { object: Some(id), ..check.clone() });
         self.batch.changes.extend(of_objects.chain([check.clone()]).map(Change::PutCheck));
+        self.batch.changes.extend(damage::note(check, damaged));
         if check.object.is_some() || check.tier_id.is_none() {
             return Ok(());
         }
