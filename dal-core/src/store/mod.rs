@@ -6,6 +6,7 @@ mod checks;
 mod facts;
 mod gate;
 mod handle;
+mod health;
 mod housekeeping;
 mod identify;
 mod index;
@@ -35,6 +36,7 @@ pub use builder::Builder;
 pub use checks::{Finding, Findings};
 #[cfg(feature = "archive")]
 pub(crate) use facts::NewFacts;
+pub use health::Loss;
 pub use housekeeping::{AuditLevel, AuditOptions, PurgeOutcome};
 pub use nodes::Node;
 pub use notices::Notice;

@@ -7,6 +7,7 @@ use tokio::sync::{Mutex, MutexGuard, OnceCell};
 
 use super::checks::Recorder;
 use super::gate::Gate;
+use super::health::Assessor;
 use super::housekeeping::{Auditor, Media, Purger, Repairer};
 use super::index::Index;
 use super::lag;
@@ -102,6 +103,17 @@ impl Parts {
         let enabled = self.staging_fault.is_none() && self.tiers.epoch() > 0;
         let journal = enabled.then(|| self.journal.clone());
         Recorder { journal, ids: self.ids.clone(), index: index.clone() }
+    }
+
+    pub(super) fn assessor(&self) -> Assessor {
+        Assessor {
+            index: self.index.clone(),
+            staging: self.staging.clone(),
+            tiers: self.tiers.clone(),
+            min_copies: self.settings.min_copies,
+            node: self.journal.node,
+            with_remains: None,
+        }
     }
 
     pub(super) fn catalog(&self) -> Catalog {

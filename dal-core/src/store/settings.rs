@@ -5,7 +5,7 @@ use std::time::Duration;
 use jiff::{Timestamp, tz::TimeZone};
 
 use crate::model::words;
-use crate::{Error, Result};
+use crate::{ContainerId, Error, Result};
 
 words! {
     /// When objects are packed into containers. Either way a put returns once its bytes are synced.
@@ -49,6 +49,17 @@ impl Default for Settings {
             audit_every: Duration::from_hours(90 * 24),
             expire_after: Duration::from_hours(24),
             lease: Duration::from_secs(30),
+        }
+    }
+}
+
+impl Settings {
+    /// Whether a container should have left staging by now.
+    pub(crate) fn is_overdue(&self, container: ContainerId, now: Timestamp) -> bool {
+        let opened = container.created();
+        match self.close_at.as_ref().and_then(|times| times.next_after(opened)) {
+            Some(closing) => has_passed(Duration::from_hours(1), closing, now),
+            None => is_stale(Duration::from_hours(24), opened, now),
         }
     }
 }

@@ -7,6 +7,7 @@ use futures::{TryStreamExt, future::join_all};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::health::Census;
 use super::nodes::{self, Node};
 use super::parts::Parts;
 use super::settings::is_stale;
@@ -43,6 +44,18 @@ pub struct Status {
     pub unpreserved_objects: u64,
     /// The sum of their sizes.
     pub unpreserved_bytes: u64,
+    /// Whether any of them has waited too long: a day, or an hour past its container's closing time.
+    #[serde(default)]
+    pub preserve_overdue: bool,
+    /// Committed objects of which no intact bytes are known.
+    #[serde(default)]
+    pub lost_objects: u64,
+    /// Those of them that a person has given up.
+    #[serde(default)]
+    pub accepted_losses: u64,
+    /// Committed objects that are intact on too few tiers, or only in pieces.
+    #[serde(default)]
+    pub at_risk_objects: u64,
     /// Transactions that are open or prepared.
     pub transactions: u64,
     /// The tiers in use.
@@ -160,8 +173,10 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
 
     let (mut rows, now, mut staged) = (index.containers(), parts.ids.now(), Vec::new());
     let mut recent = lag::Recent::up_to(now);
+    let (assessor, mut census) = (parts.assessor().for_many().await?, Census::default());
     while let Some(row) = rows.try_next().await? {
         recent.consider(&row);
+        census.add(&assessor, &row).await?;
         for (tier, counts) in in_use.iter().zip(&mut status.tiers) {
             let every = tier
                 .configured()
@@ -177,6 +192,9 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
         }
         staged.extend(row.is_staged().then_some(row));
     }
+    (status.lost_objects, status.accepted_losses) = (census.lost, census.accepted);
+    status.at_risk_objects = census.at_risk;
+    status.warnings.splice(0..0, census.warnings());
     let lag = match lag::noted(index).await? {
         Some(noted) => Some(noted),
         None => recent.look(index, tiers, reachable).await?,
@@ -197,6 +215,12 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
     }
     status.objects += status.unpreserved_objects;
     status.bytes += status.unpreserved_bytes;
+    let late: Vec<_> =
+        staged.iter().filter(|row| parts.settings.is_overdue(row.id, now)).cloned().collect();
+    if !late.is_empty() {
+        let nodes = nodes::describe(index, &late).await?;
+        status.preserve_overdue = nodes.iter().any(|node| node.unpreserved_objects > 0);
+    }
     status.transactions = parts.transactions.undecided().await?.len() as u64;
 
     let files = staging.containers().await?;
@@ -212,6 +236,9 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
     if tangled > 0 {
         let warning = format!("containers that wait for a merge to be finished: {tangled}");
         status.warnings.push(format!("{warning}. Run `dal preserve`"));
+    }
+    if status.preserve_overdue {
+        status.warnings.push("objects have waited too long in staging. Run `dal preserve`".into());
     }
     for entry in staging.list(ASIDE).await? {
         let (key, size) = (entry.key, ByteSize(entry.size));

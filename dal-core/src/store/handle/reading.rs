@@ -7,8 +7,8 @@ use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use crate::store::index::{PAGE, spaces::TOMBSTONES};
 use crate::store::{read, status};
 use crate::{
-    Container, ContainerId, ContainerState, Content, Event, ListOptions, Object, ObjectId,
-    ObjectInfo, Page, Result, Status, Store, Tombstone, Transaction, TxId,
+    Container, ContainerId, ContainerState, Content, Event, Health, ListOptions, Loss, Object,
+    ObjectId, ObjectInfo, Page, Result, Status, Store, Tombstone, Transaction, TxId,
 };
 
 /// Reading.
@@ -25,21 +25,41 @@ impl Store {
         self.parts.reader().open(id, range, self.who.clone()).await
     }
 
-    /// Describes an object, with its copies.
+    /// Describes an object, with its copies and its health.
     pub async fn stat(&self, id: ObjectId) -> Result<ObjectInfo> {
         self.parts.ready_to_read().await?;
-        self.parts.catalog().describe(id, &self.parts.tiers).await
+        self.parts.catalog().describe(id, &self.parts.assessor()).await
     }
 
     /// A page of the committed objects, in order of name and then from oldest to newest.
     pub async fn list_page(&self, options: ListOptions) -> Result<Page> {
         self.parts.ready_to_read().await?;
-        self.parts.catalog().page(options).await
+        match options.health {
+            Some(health) => self.parts.assessor().page(health, options).await,
+            None => self.parts.catalog().page(options).await,
+        }
+    }
+
+    /// The health of each of `objects`, in the same order. It is quicker than a [`stat`](Self::stat) for each.
+    pub async fn health_of(&self, objects: &[Object]) -> Result<Vec<Health>> {
+        self.parts.ready_to_read().await?;
+        self.parts.assessor().of_each(objects).await
+    }
+
+    /// Every committed object that is lost, whether or not that has been accepted.
+    pub fn losses(&self) -> BoxStream<'_, Result<Loss>> {
+        let rows = futures::stream::once(self.parts.ready_to_read());
+        rows.map_ok(|()| self.parts.assessor().find(Health::Lost)).try_flatten().boxed()
     }
 
     /// Every committed object whose name starts with `prefix`, in the same order.
     pub fn list(&self, prefix: &str) -> BoxStream<'static, Result<Object>> {
-        let (store, mut options) = (self.clone(), ListOptions::prefix(prefix));
+        self.list_with(ListOptions::prefix(prefix))
+    }
+
+    /// The objects of every page, from the one that `options` ask for.
+    pub fn list_with(&self, mut options: ListOptions) -> BoxStream<'static, Result<Object>> {
+        let store = self.clone();
         Box::pin(async_stream::try_stream! {
             loop {
                 let page = store.list_page(options.clone()).await?;
@@ -110,7 +130,7 @@ impl Store {
         rows.try_filter(move |row| std::future::ready(listed(row))).boxed()
     }
 
-    /// The store's health at a glance. It reads the containers' rows, and no object's. Of each
+    /// The store's health at a glance. It reads the containers' rows, and those of damaged objects. Of each
     /// tier it reads the marker, and lists the latest months.
     pub async fn status(&self) -> Result<Status> {
         self.parts.ready_to_read().await?;

@@ -5,12 +5,12 @@ use std::collections::{HashMap, hash_map::Entry};
 use serde::{Deserialize, Serialize};
 
 use crate::backend::NameQuery;
+use crate::store::health::Assessor;
 use crate::store::index::spaces::{TOMBSTONES, TRANSACTIONS};
 use crate::store::index::{Index, PAGE};
-use crate::store::tiers::Tiers;
 use crate::{
-    Container, ContainerCopy, ContainerState, Error, ErrorKind, Name, Object, ObjectId, Result,
-    TxState,
+    Acceptance, Container, ContainerCopy, ContainerState, Error, ErrorKind, Health, Name, Object,
+    ObjectId, Result, TxState,
 };
 
 /// Which objects to list.
@@ -23,12 +23,14 @@ pub struct ListOptions {
     pub after: Option<(Name, ObjectId)>,
     /// The most objects in the page, up to 1,000.
     pub limit: usize,
+    /// Only those of this health.
+    pub health: Option<Health>,
 }
 
 impl ListOptions {
     /// The first full page of the names that start with `prefix`.
     pub fn prefix(prefix: impl Into<String>) -> Self {
-        Self { prefix: prefix.into(), after: None, limit: PAGE }
+        Self { prefix: prefix.into(), after: None, limit: PAGE, health: None }
     }
 }
 
@@ -56,6 +58,12 @@ pub struct ObjectInfo {
     pub state: ContainerState,
     /// Its container's copies on the tiers in use.
     pub copies: Vec<ContainerCopy>,
+    /// How safe it is.
+    #[serde(default)]
+    pub health: Health,
+    /// Who has given it up, if it is lost and anyone has.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub accepted: Option<Acceptance>,
 }
 
 /// An object and its container, as the index has them at one moment.
@@ -123,12 +131,15 @@ impl Catalog {
         Ok(Located { object, container, committed: state == Some(TxState::Committed) })
     }
 
-    pub(crate) async fn describe(&self, id: ObjectId, tiers: &Tiers) -> Result<ObjectInfo> {
+    pub(crate) async fn describe(&self, id: ObjectId, assessor: &Assessor) -> Result<ObjectInfo> {
         let Located { object, container, committed } = self.locate(id).await?;
-        let Container { state, copies, .. } = tiers.current_view(container);
-        Ok(ObjectInfo { object, committed, state, copies })
+        let condition = assessor.condition(&container).await?;
+        let (health, accepted) = (condition.of(id), condition.acceptance(id).cloned());
+        let Container { state, copies, .. } = assessor.tiers.current_view(container);
+        Ok(ObjectInfo { object, committed, state, copies, health, accepted })
     }
 
+    /// It leaves [`ListOptions::health`] to its caller.
     pub(crate) async fn page(&self, options: ListOptions) -> Result<Page> {
         let (limit, mut page) = (options.limit.clamp(1, PAGE), Page::default());
         if options.prefix.contains('\0') {
@@ -155,7 +166,7 @@ impl Catalog {
     }
 
     /// A sealed container holds only committed objects, so few transactions need to be looked up.
-    async fn committed(&self, rows: Vec<Object>) -> Result<Vec<Object>> {
+    pub(crate) async fn committed(&self, rows: Vec<Object>) -> Result<Vec<Object>> {
         let (mut sealed, mut decided, mut visible) = (HashMap::new(), HashMap::new(), Vec::new());
         for object in rows {
             if let Some(tx) = object.tx {
