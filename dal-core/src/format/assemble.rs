@@ -8,12 +8,12 @@ use std::collections::HashMap;
 use bytes::Bytes;
 use futures::Stream;
 
-use super::cursor::{File, Seeker};
+use super::cursor::{File, Seeker, filled};
 use super::frame::{self, Place};
 use super::member::{self, END_MARKER, Header, SECTOR, padded};
 use super::object::{self, BLOCK, BlockTable, TABLE_LINE};
 use super::tail::{self, Seal};
-use crate::{ContainerId, Digest, Object, Result};
+use crate::{ContainerId, Digest, Hasher, Object, Result};
 
 /// Up to this many differing sectors in one piece, every mix of two copies is tried.
 const MAX_MIXED_SECTORS: usize = 6;
@@ -23,7 +23,7 @@ const TABLE_STRETCH: u64 = 4096;
 
 /// The best container of `size` bytes that `copies` give. `objects` are in order of offset.
 ///
-/// Where no copy has a piece intact, it gives the damaged bytes of the first, or zeros.
+/// Where no copy has a piece intact, it gives the damaged bytes of the one with the fewest zeros.
 pub(crate) fn assemble(
     container: ContainerId,
     size: u64,
@@ -32,9 +32,9 @@ pub(crate) fn assemble(
 ) -> impl Stream<Item = Result<Bytes>> + Send {
     async_stream::try_stream! {
         let digests = digests(container, size, &copies).await;
-        let mut sources = Sources { readers: copies.iter().cloned().map(Seeker::new).collect(), copies };
+        let mut sources = Sources::new(copies);
         let (mut position, end) = (0, size.saturating_sub(END_MARKER));
-        for object in objects.iter().map(Some).chain([None]) {
+        for object in objects.iter().filter(|object| !object.is_loose()).map(Some).chain([None]) {
             let start = object.map_or(end, |object| object::extent(object).start);
             while position < start {
                 let piece = sources.member(container, position..start, &digests).await;
@@ -43,18 +43,15 @@ pub(crate) fn assemble(
             }
             let Some(object) = object else { break };
             yield object::head(object);
-            let (mut table, mut stretches) = (BlockTable::new(object.id), Vec::new());
+            let mut table = BlockTable::new(object.id);
             for number in 0..object::block_count(object.size) {
-                if number % TABLE_STRETCH == 0 {
-                    stretches = sources.table_stretches(object, number).await;
-                }
-                let block = sources.block(object, number, &stretches).await;
+                let block = sources.block(object, number).await;
                 table.push(&block);
                 yield block;
             }
-            // A table computed from wrong bytes would vouch for them, so it is left blank.
+            // A table computed from wrong bytes would vouch for them.
             let (xxh3, table) = table.finish();
-            let table = if xxh3 == object.xxh3 { table } else { vec![0; table.len()].into() };
+            let table = if xxh3 == object.xxh3 { table } else { sources.table(object).await };
             for chunk in object::foot(object, table) {
                 yield chunk;
             }
@@ -62,6 +59,15 @@ pub(crate) fn assemble(
         }
         yield member::end_marker();
     }
+}
+
+/// Whether `copies` together have the object intact.
+pub(crate) async fn has_in_pieces(object: &Object, copies: Vec<File>) -> bool {
+    let (mut sources, mut hasher) = (Sources::new(copies), Hasher::default());
+    for number in 0..object::block_count(object.size) {
+        hasher.update(&sources.block(object, number).await);
+    }
+    hasher.finish() == object.sha256
 }
 
 /// The tag manifest, from whichever copies have the seal and the manifest intact.
@@ -81,9 +87,16 @@ async fn digests(container: ContainerId, size: u64, copies: &[File]) -> HashMap<
 struct Sources {
     copies: Vec<File>,
     readers: Vec<Seeker>,
+    /// Each copy's version of the part of the block table that is in use.
+    stretches: Vec<Bytes>,
 }
 
 impl Sources {
+    fn new(copies: Vec<File>) -> Self {
+        let readers = copies.iter().cloned().map(Seeker::new).collect();
+        Self { copies, readers, stretches: Vec::new() }
+    }
+
     /// The piece from the first copy, or mix of two, that passes `intact`.
     async fn choose(&mut self, offset: u64, length: u64, intact: impl Fn(&Bytes) -> bool) -> Bytes {
         let mut rejected = Vec::new();
@@ -92,11 +105,13 @@ impl Sources {
             match piece.len() as u64 == length {
                 true if intact(&piece) => return piece,
                 true => rejected.push(piece),
-                false => {}
+                false => rejected.push(filled(piece, length)),
             }
         }
         let mixed = rejected.windows(2).find_map(|pair| mixes(&pair[0], &pair[1]).find(&intact));
-        mixed.or(rejected.into_iter().next()).unwrap_or_else(|| vec![0; length as usize].into())
+        let zeros = |piece: &Bytes| piece.iter().filter(|&&byte| byte == 0).count();
+        let best = mixed.or_else(|| rejected.into_iter().min_by_key(zeros));
+        best.unwrap_or_else(|| vec![0; length as usize].into())
     }
 
     /// The member at the start of `room` that belongs to no object, or one sector if its header is lost.
@@ -143,9 +158,21 @@ impl Sources {
         stretches
     }
 
-    async fn block(&mut self, object: &Object, number: u64, stretches: &[Bytes]) -> Bytes {
-        let listed =
-            stretches.iter().filter_map(|table| object::table_entry(table, number % TABLE_STRETCH));
+    /// An object's block table from a copy that has it intact, or else a blank one.
+    async fn table(&mut self, object: &Object) -> Bytes {
+        let intact = |table: &Bytes| object::is_table_of(object, table);
+        let length = object::table_length(object.size);
+        let table = self.choose(object::table_offset(object), length, intact).await;
+        if intact(&table) { table } else { vec![0; table.len()].into() }
+    }
+
+    /// An object's blocks must be asked for in order.
+    async fn block(&mut self, object: &Object, number: u64) -> Bytes {
+        if number.is_multiple_of(TABLE_STRETCH) {
+            self.stretches = self.table_stretches(object, number).await;
+        }
+        let line = number % TABLE_STRETCH;
+        let listed = self.stretches.iter().filter_map(|table| object::table_entry(table, line));
         let checksums: Vec<u64> = listed.chain([object.xxh3]).collect();
         let intact =
             |block: &Bytes| checksums.contains(&object::block_checksum(object.id, number, block));

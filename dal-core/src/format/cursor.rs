@@ -203,6 +203,16 @@ impl Seeker {
     }
 }
 
+/// Makes up for the end of a file that was cut short.
+pub(crate) fn filled(bytes: Bytes, length: u64) -> Bytes {
+    if bytes.len() as u64 == length {
+        return bytes;
+    }
+    let mut filled = bytes.to_vec();
+    filled.resize(length as usize, 0);
+    filled.into()
+}
+
 /// A cursor whose every byte is also hashed, on another task so that both can use a core.
 pub(crate) struct HashingCursor {
     pub(crate) cursor: Cursor,

@@ -93,6 +93,10 @@ pub(crate) fn block_checksum(id: ObjectId, block: u64, bytes: &[u8]) -> u64 {
     XxHash3_64::oneshot_with_seed(seed, bytes)
 }
 
+pub(crate) fn is_table_of(object: &Object, table: &[u8]) -> bool {
+    XxHash3_64::oneshot(table) == object.xxh3
+}
+
 /// The checksum on the `line`th line of a stretch of a block table.
 pub(crate) fn table_entry(table: &[u8], line: u64) -> Option<u64> {
     let start = usize::try_from(line * TABLE_LINE).ok()?;

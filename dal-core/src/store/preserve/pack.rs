@@ -5,7 +5,7 @@ use jiff::Timestamp;
 
 use super::sink::Sink;
 use crate::format;
-use crate::format::cursor::{File, Seeker};
+use crate::format::cursor::{File, Seeker, filled};
 use crate::format::inspect::Inspection;
 use crate::format::object::{self, BLOCK, BlockTable};
 use crate::format::record::{Origin, Record, Table};
@@ -166,16 +166,6 @@ impl Packer {
         }
         Ok((Output { row: self.row, table: scan.table }, found, self.sink))
     }
-}
-
-/// Makes up for the end of a file that was cut short.
-fn filled(bytes: Bytes, length: u64) -> Bytes {
-    if bytes.len() as u64 == length {
-        return bytes;
-    }
-    let mut filled = bytes.to_vec();
-    filled.resize(length as usize, 0);
-    filled.into()
 }
 
 /// Writes a closed container of what only `source` holds. Gives its length.
