@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::health::Assessor;
 use super::index::Index;
 use super::notices::Notice;
 use super::tiers::TierInUse;
@@ -111,10 +112,11 @@ impl Findings {
 #[derive(Clone)]
 pub(crate) struct Recorder {
     /// `None` in a store that is read-only, where checks are made and not recorded.
-    pub(super) journal: Option<Arc<Journal>>,
+    pub(crate) journal: Option<Arc<Journal>>,
     pub(super) ids: Arc<Ids>,
     /// Fenced, if the checks are made under a lease.
-    pub(super) index: Index,
+    pub(crate) index: Index,
+    pub(crate) assessor: Assessor,
 }
 
 impl Recorder {
@@ -152,14 +154,21 @@ impl Recorder {
         let Some(journal) = &self.journal else { return Ok(()) };
         journal.settle().await?;
         self.index.require_lease().await?;
+        let (container, is_damage) = (check.container, check.result.is_damage());
         let notice = match check.method {
-            _ if check.result.is_damage() => Some(Notice::Damaged(check.clone())),
+            _ if is_damage => Some(Notice::Damaged(check.clone())),
             CheckMethod::Repair | CheckMethod::ServiceConfirmed => {
                 Some(Notice::Healed(check.clone()))
             }
             _ => None,
         };
         let recorded = journal.append(Record::Check(CheckRecord { check, damaged })).await;
+        if is_damage
+            && recorded.is_ok()
+            && let Err(error) = self.look_for_pieces(container).await
+        {
+            tracing::warn!("could not tell what is left of container {container}: {error}");
+        }
         // Damage is news even if there is no room to record it.
         notice.into_iter().for_each(|notice| journal.notices.send(notice));
         recorded

@@ -8,6 +8,7 @@ mod census;
 mod condition;
 mod harm;
 mod listing;
+mod review;
 
 pub(crate) use assessor::Assessor;
 pub use census::Loss;

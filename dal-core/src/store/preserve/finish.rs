@@ -6,7 +6,7 @@ use super::stream::Streamer;
 use super::{Original, Preserver, Run, TOO_FEW_TIERS};
 use crate::store::index::lineage;
 use crate::{
-    Container, ContainerId, ContainerState, Error, ErrorKind, Progress, Result, Tombstone,
+    Container, ContainerId, ContainerState, Error, ErrorKind, Object, Progress, Result, Tombstone,
 };
 
 /// A rewrite's successor is sound, so it is sealed next. Only a failing disk needs more rounds.
@@ -49,11 +49,25 @@ impl Preserver<'_> {
             };
             rewritten.warnings.into_iter().for_each(|warning| run.observer.warn(warning));
             run.preserved.waiting += u64::from(rewritten.undecided);
-            run.damaged.extend(rewritten.damaged);
+            run.damaged.extend(self.note_damage(rewritten.damaged).await);
             let Some(successor) = rewritten.successor else { return Ok(()) };
             id = successor;
         }
         Err(Error::corrupt("what is written to staging keeps reading back wrong: check its disk"))
+    }
+
+    /// Records that a rewrite has left these objects waiting, and gives them back.
+    pub(crate) async fn note_damage(&self, damaged: Vec<Object>) -> Vec<Object> {
+        let Some(first) = damaged.first() else { return damaged };
+        let note = async {
+            let Some(object) = self.index.object(first.id).await? else { return Ok(()) };
+            let row = self.index.known_container(object.container).await?;
+            self.copier.recorder.check_staged(&row, self.copier.who).await
+        };
+        if let Err(error) = note.await {
+            tracing::warn!("could not record damage in staging: {error}");
+        }
+        damaged
     }
 
     async fn rewrite_staged(&self, row: Container, progress: &Progress) -> Result<Rewritten> {

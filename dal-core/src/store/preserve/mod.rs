@@ -29,6 +29,7 @@ pub(crate) use sweep::Sweeper;
 pub(crate) use untangle::tangled;
 
 use super::gate::Verdict;
+use super::health::WAY_ON;
 use super::index::{Index, lineage::is_tangled, noted, spaces::GIVEN_UP};
 use super::staging::Staging;
 use super::tiers::Tiers;
@@ -223,7 +224,9 @@ impl Preserver<'_> {
 
 fn conclude(run: Run<'_>, mut failures: Vec<(ContainerId, Error)>) -> Result<Preserved> {
     for Object { id, name, .. } in &run.damaged {
-        run.observer.warn(format_args!("{name} ({id}) is damaged in staging, and has no other copy: put it again, then purge this one"));
+        run.observer.warn(format_args!(
+            "{name} ({id}) is damaged in staging, and has no other copy: {WAY_ON}"
+        ));
     }
     let count = failures.len();
     if let Some((id, last)) = failures.pop() {

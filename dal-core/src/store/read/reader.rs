@@ -14,10 +14,13 @@ use crate::format::cursor::File;
 use crate::format::keys::tier::{self, TAR};
 use crate::format::object::BLOCK;
 use crate::store::checks::Recorder;
+use crate::store::health::WAY_ON;
+use crate::store::index::damage;
 use crate::store::staging::Staging;
 use crate::store::tiers::{TierInUse, Tiers};
 use crate::{
-    CheckMethod, CheckResult, Error, ErrorKind, NodeId, Object, ObjectId, Result, TierName,
+    Acceptance, CheckMethod, CheckResult, Error, ErrorKind, NodeId, Object, ObjectId, Result,
+    TierName,
 };
 
 /// An object's bytes as a stream. It ends in an error, never in a wrong byte.
@@ -152,7 +155,20 @@ impl Reader {
         }
     }
 
-    /// Marks a copy as damaged, unless it already is.
+    /// What to say of an object that is on record as lost. `None` for any other.
+    pub(super) async fn as_remains(&self, at: &Located) -> Option<Error> {
+        let Object { id, name, container, .. } = &at.object;
+        let remains = damage::remains_in(&self.catalog.index, *container).await.ok()?;
+        Some(Error::corrupt(match remains.get(id)? {
+            None => format!("no good copy of {name} ({id}) is left: {WAY_ON}"),
+            Some(Acceptance { time, who, reason }) => format!(
+                "no good copy of {name} ({id}) is left, and {who} accepted that at {time:.0}: \
+                 {reason:?}. `dal repair --from PATH` heals it from an original"
+            ),
+        }))
+    }
+
+    /// Marks an object as damaged in a copy, unless that is known.
     pub(super) async fn record_damage(
         &self,
         at: &Located,
@@ -162,9 +178,13 @@ impl Reader {
         who: &str,
     ) -> Result<()> {
         let (result, cause) = failure;
-        let known =
-            place.0.as_ref().and_then(|tier| at.container.copy_on(tier.id)).map(|copy| copy.state);
-        if method == CheckMethod::Read && known == result.copy_state() {
+        let condition = self.recorder.assessor.condition(&at.container).await?;
+        let is_known = condition
+            .damaged_on(place.0.as_ref().map(|tier| tier.id))
+            .map_or(*result == CheckResult::Missing, |damaged| damaged.contains(&at.object.id));
+        // A copy that has remains as they were written is a good one.
+        if condition.remains.contains_key(&at.object.id) || method == CheckMethod::Read && is_known
+        {
             return Ok(());
         }
         let check = self
@@ -241,6 +261,9 @@ impl Read {
         if !failure.0.is_damage() || !place.should_have(&self.at) || self.reported.contains(&name) {
             return;
         }
+        if self.reader.as_remains(&self.at).await.is_some() {
+            return;
+        }
         tracing::warn!("the copy of {} on {name} is {}: run `dal repair`", object.name, failure.0);
         // A read goes on even when nothing can be written.
         if let Err(error) =
@@ -253,6 +276,9 @@ impl Read {
 
     async fn give_up(&self, failures: BTreeMap<TierName, (CheckResult, Error)>) -> Error {
         let Object { id, name, container, .. } = &self.at.object;
+        if let Some(error) = self.reader.as_remains(&self.at).await {
+            return error;
+        }
         let failed_as = |place: &Place, result| {
             failures.get(&place.name()).is_some_and(|failure| failure.0 == result)
         };

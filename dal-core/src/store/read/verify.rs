@@ -83,7 +83,10 @@ impl Reader {
                 ..Finding::new(&at.container, &place.name(), Some(CheckResult::Ok))
             });
         };
-        let failure = self.judge(place, error).await;
+        let failure = match self.as_remains(at).await {
+            Some(lost) => (CheckResult::Corrupt, lost),
+            None => self.judge(place, error).await,
+        };
         let finding = Finding::failed(&at.container, &place.name(), failure.0, &failure.1);
         if failure.0.is_damage() {
             self.record_damage(at, place, CheckMethod::Verify, &failure, who).await?;
