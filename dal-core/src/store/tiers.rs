@@ -12,10 +12,7 @@ use super::index::spaces::{IDENTITY, INDEX_VERSION, Identity, STORE, TIERS};
 use super::marker::Marker;
 use super::tier::Tier;
 use crate::backend::{Batch, TierDescription};
-use crate::format::keys;
-use crate::{
-    CheckResult, Container, ContainerId, Error, ErrorKind, Result, Role, StoreId, TierId, TierName,
-};
+use crate::{CheckResult, Container, Error, ErrorKind, Result, Role, StoreId, TierId, TierName};
 
 /// A tier that counts, whether or not it is still configured.
 pub(crate) struct TierInUse {
@@ -211,22 +208,6 @@ impl Tiers {
             self.index.apply(Batch::durable().with(STORE.set(IDENTITY, &identity))).await?;
         }
         Ok(())
-    }
-
-    /// Asks for a copy that a listing lacked, in case it was made since or the tier went away
-    /// meanwhile. `None` if it is there.
-    pub(crate) async fn confirm_absence(
-        &self,
-        tier: &TierInUse,
-        id: ContainerId,
-    ) -> Option<(CheckResult, Error)> {
-        let key = keys::tier::file(id, keys::tier::TAR);
-        match async { tier.configured()?.backend.stat(&key).await }.await.err()? {
-            error if error.is(ErrorKind::NotFound) => {
-                Some(self.judge(tier, Error::not_found("the tier does not have it")).await)
-            }
-            error => Some((CheckResult::Unreachable, error)),
-        }
     }
 
     /// What a failed read of a copy means. An absent file is `missing` only on a tier that is there.

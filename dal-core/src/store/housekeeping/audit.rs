@@ -6,6 +6,8 @@ use futures::{StreamExt, stream};
 use serde::{Deserialize, Serialize};
 
 use super::examine::{Examined, examine};
+use super::fault::{Fault, ids_to_record};
+use super::standing;
 use super::worklist::{Task, restore_key};
 use crate::backend::{Availability, Batch};
 use crate::clock::Ids;
@@ -41,7 +43,7 @@ words! {
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct AuditOptions {
-    /// Also the copies that are not due.
+    /// Also the copies that are not due, and what is in this node's staging.
     pub all: bool,
     /// Only this tier.
     pub tier: Option<TierName>,
@@ -129,10 +131,17 @@ impl Auditor<'_> {
         while let Some(finding) = checks.next().await {
             finding?.into_iter().for_each(|finding| findings.report(finding, observer));
         }
+        if options.tier.is_none() && !options.dry_run && !options.spread {
+            if options.container.is_none() {
+                standing::check_staging(&self.recorder, options.all, self.who).await?;
+            }
+            let wanted = |row: &Container| options.container.is_none_or(|only| only == row.id);
+            standing::report(&self.recorder.assessor, wanted, &mut findings, observer).await?;
+        }
         Ok(findings)
     }
 
-    /// A copy that the inventory did not show. `None` if its container was superseded meanwhile.
+    /// A copy that the inventory did not show with its right size. `None` if its container was superseded meanwhile.
     async fn absent(&self, task: &Task, dry_run: bool, survey: &Survey) -> Result<Option<Finding>> {
         let (row, tier) = (self.index.known_container(task.container).await?, &*task.tier);
         let unreachable = survey
@@ -141,9 +150,9 @@ impl Auditor<'_> {
             .find(|(known, _)| known.name == tier.name)
             .and_then(|(_, listing)| listing.as_ref().err());
         let failure = match unreachable {
-            Some(error) => (CheckResult::Unreachable, error.clone()),
-            None => match self.tiers.confirm_absence(tier, row.id).await {
-                Some(failure) => failure,
+            Some(error) => Fault::whole((CheckResult::Unreachable, error.clone())),
+            None => match self.tiers.confirm_fault(tier, &row).await {
+                Some(fault) => fault,
                 None => return Ok(None),
             },
         };
@@ -156,31 +165,31 @@ impl Auditor<'_> {
         row: &Container,
         tier: &TierInUse,
         method: CheckMethod,
-        (result, cause): (CheckResult, Error),
+        fault: Fault,
         dry_run: bool,
     ) -> Result<Option<Finding>> {
         if !self.index.known_container(row.id).await?.is_sealed() {
             return Ok(None);
         }
+        let objects = fault.objects(self.index, row).await?;
+        let Fault { result, cause, .. } = fault;
         let history = self.index.checks(Subject::Container(row.id)).await?;
         let repeats = history
             .iter()
             .rfind(|check| check.tier_id == Some(tier.id))
             .is_some_and(|check| check.result == result)
+            && result != CheckResult::Corrupt
             && result
                 .copy_state()
                 .is_none_or(|state| row.copy_on(tier.id).is_some_and(|copy| copy.state == state));
         if !repeats && !dry_run {
+            let check = self.recorder.check(row, Some(tier), method, self.who);
             self.recorder
-                .record(
-                    self.recorder.check(row, Some(tier), method, self.who).failed(result, &cause),
-                    Vec::new(),
-                )
+                .record(check.failed(result, &cause), ids_to_record(result, &objects))
                 .await?;
         }
         Ok(Some(match result.is_damage() {
-            true => Finding::failed(row, &tier.name, result, &next_step(&cause))
-                .naming(&self.index.objects_in(row.id).await?),
+            true => Finding::failed(row, &tier.name, result, &next_step(&cause)).naming(&objects),
             false => Finding::failed(row, &tier.name, result, &cause),
         }))
     }
@@ -204,9 +213,8 @@ impl Auditor<'_> {
             match self.read(&row, tier, options.level, progress).await {
                 Ok(examined) => examined,
                 Err(error) => {
-                    return self
-                        .unread(&row, tier, method, self.tiers.judge(tier, error).await, false)
-                        .await;
+                    let fault = Fault::whole(self.tiers.judge(tier, error).await);
+                    return self.unread(&row, tier, method, fault, false).await;
                 }
             };
         if !self.index.known_container(row.id).await?.is_sealed() {

@@ -8,7 +8,7 @@ use crate::format::inspect::{damaged_objects, has_its_sha256};
 use crate::format::keys::tier;
 use crate::format::tail::{Seal, Tail};
 use crate::store::Tier;
-use crate::store::index::{Index, lineage};
+use crate::store::index::{Index, damage, lineage};
 use crate::store::proof::{compare, verify};
 use crate::{Container, Error, ErrorKind, Object, Progress, Result};
 
@@ -42,7 +42,9 @@ pub(super) async fn examine(
             Ok(Examined { fault: corruption(small_files(row, tier).await)?, ..examined })
         }
         Err(error) if error.is(ErrorKind::Corrupt) => {
+            let remains = damage::remains_in(index, row.id).await?;
             let mut damaged = index.objects_in(row.id).await?;
+            damaged.retain(|object| !remains.contains_key(&object.id));
             let ids = damaged_objects(&file, &damaged).await?;
             let ids: std::collections::BTreeSet<_> = ids.into_iter().collect();
             damaged.retain(|object| ids.contains(&object.id));
@@ -70,8 +72,8 @@ async fn with_objects(
     let tail_start = Seal::read(row.id, &file, row.size).await?.tail;
     let mut reader = HashingCursor::new(file.whole().await?, progress.clone());
     let indexed = index.objects_in(row.id).await?;
-    let mut damaged = Vec::new();
-    for object in &indexed {
+    let (remains, mut damaged) = (damage::remains_in(index, row.id).await?, Vec::new());
+    for object in indexed.iter().filter(|object| !remains.contains_key(&object.id)) {
         // A wrong row must not lead the cursor past the tail.
         if object.offset.saturating_add(object.size) > tail_start
             || !has_its_sha256(&mut reader.cursor, object).await?

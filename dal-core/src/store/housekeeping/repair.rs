@@ -10,8 +10,8 @@ use crate::store::index::{Index, lineage};
 use crate::store::preserve::{Copier, Source, Survey, Sweeper};
 use crate::store::tiers::{TierInUse, Tiers};
 use crate::{
-    CheckMethod, CheckResult, Container, ContainerId, ContainerState, CopyState, Error, Object,
-    Observer, Progress, Result,
+    CheckResult, Container, ContainerId, ContainerState, CopyState, Error, Object, Observer,
+    Progress, Result,
 };
 
 pub(crate) struct Repairer<'a> {
@@ -114,15 +114,11 @@ impl Repairer<'_> {
         Ok((needy, findings))
     }
 
-    /// Records the copies that counted until the inventory found them gone. Gives the row after that.
+    /// Records the copies that counted until the inventory found them gone or cut. Gives the row after that.
     async fn note_losses(&self, id: ContainerId, survey: &Survey) -> Result<Container> {
         let (row, recorder) = (self.index.known_container(id).await?, &self.copier.recorder);
         for (tier, _) in needs(&row, survey).filter(|(tier, _)| row.counts_on(tier.id)) {
-            let Some((result, cause)) = self.tiers.confirm_absence(tier, id).await else {
-                continue;
-            };
-            let check = recorder.check(&row, Some(tier), CheckMethod::Inventory, self.copier.who);
-            recorder.record(check.failed(result, &cause), Vec::new()).await?;
+            recorder.note_fault(&row, tier, self.copier.who).await?;
         }
         self.index.known_container(id).await
     }
@@ -201,6 +197,7 @@ fn needs<'a>(
     survey.tiers.iter().filter_map(|(tier, listing)| {
         let result = match (listing, row.copy_on(tier.id).map(|copy| copy.state)) {
             (Ok(listed), _) if !listed.has(row.id) => CheckResult::Missing,
+            (Ok(listed), Some(CopyState::Ok)) if !listed.has_all_of(row) => CheckResult::Corrupt,
             (_, Some(CopyState::Ok)) => return None,
             (Ok(_), Some(CopyState::Corrupt)) => CheckResult::Corrupt,
             (Ok(_), _) => CheckResult::Missing,

@@ -28,13 +28,15 @@ pub(super) struct Task {
     checked: Timestamp,
     /// An earlier audit asked for this cold copy, and took it from the tier's budget then.
     pub(super) restoring: bool,
+    /// The listing shows it with another size. It is reported even if no budget pays for reading it.
+    has_wrong_size: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Worklist {
     /// Copies to read, in order.
     pub(super) reads: Vec<Task>,
-    /// Copies that their tier's listing lacks, or that are due on a tier that is unreachable.
+    /// Copies that their tier's listing shows to be wrong, or that are due on a tier that is unreachable.
     pub(super) absent: Vec<Task>,
     pub(super) postponed: u64,
     pub(super) warnings: Vec<String>,
@@ -73,9 +75,15 @@ impl Auditor<'_> {
                     size: row.size,
                     checked,
                     restoring,
+                    has_wrong_size: false,
                 };
                 match inventory {
                     Ok(listed) if !listed.has(row.id) => list.absent.push(task),
+                    Ok(listed) if row.counts_on(tier.id) && !listed.has_all_of(&row) => {
+                        let task = Task { has_wrong_size: true, ..task };
+                        if tier.description.cold { &mut list.absent } else { &mut list.reads }
+                            .push(task);
+                    }
                     Ok(_) if due => list.reads.push(task),
                     Err(_) if due => list.absent.push(task),
                     _ => {}
@@ -146,6 +154,7 @@ impl Auditor<'_> {
                 list.postponed += 1;
             }
             of_tiers.insert(tier.id, own);
+            list.absent.extend(task.has_wrong_size.then_some(task));
         }
         Ok(())
     }

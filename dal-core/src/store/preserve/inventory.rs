@@ -14,7 +14,7 @@ use crate::format::tail::Tail;
 use crate::store::index::Index;
 use crate::store::tiers::{TierInUse, Tiers};
 use crate::store::{Tier, lag};
-use crate::{ContainerId, ContainerState, Error, Result, TierId, TierName};
+use crate::{Container, ContainerId, ContainerState, Error, Result, TierId, TierName};
 
 /// The files of one container on one tier.
 #[derive(Clone, Copy, Debug, Default)]
@@ -59,6 +59,11 @@ impl Inventory {
 
     pub(crate) fn has(&self, id: ContainerId) -> bool {
         self.0.get(&id).is_some_and(|listed| listed.size.is_some())
+    }
+
+    /// Whether it lists the container's tar with the right size.
+    pub(crate) fn has_all_of(&self, row: &Container) -> bool {
+        self.0.get(&row.id).is_some_and(|listed| listed.size == Some(row.size))
     }
 }
 
