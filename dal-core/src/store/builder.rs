@@ -114,12 +114,7 @@ impl Builder {
             && self.staging.containers().await?.is_empty()
             && identity.epoch > 0
         {
-            let media = Media {
-                index: &index,
-                tiers: &tiers,
-                ids: &ids,
-                min_copies: self.settings.min_copies,
-            };
+            let media = Media { index: &index, tiers: &tiers, ids: &ids };
             media.take_configuration().await?;
         }
         self.start(index, identity, ids).await
@@ -284,6 +279,13 @@ impl Builder {
             #[cfg(feature = "ingest")]
             tiers_compared: Default::default(),
         };
+        let recorder = parts.recorder(&parts.index);
+        if recorder.is_enabled()
+            && let Err(error) = recorder.review_once("dal").await
+        {
+            tracing::warn!("could not look for damage in staging: {error}");
+            parts.journal.catch_up().await?;
+        }
         Ok(Store { parts: Arc::new(parts), who: "dal".into() })
     }
 

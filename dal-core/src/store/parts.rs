@@ -8,7 +8,7 @@ use tokio::sync::{Mutex, MutexGuard, OnceCell};
 use super::checks::Recorder;
 use super::gate::Gate;
 use super::health::Assessor;
-use super::housekeeping::{Auditor, Media, Purger, Repairer};
+use super::housekeeping::{Auditor, Media, Purger, Repairer, Retirer};
 use super::index::Index;
 use super::lag;
 use super::leases::{HOUSEKEEPING, Lease, Leases};
@@ -99,10 +99,10 @@ impl Parts {
         Ok(())
     }
 
-    fn recorder(&self, index: &Index) -> Recorder {
+    pub(super) fn recorder(&self, index: &Index) -> Recorder {
         let enabled = self.staging_fault.is_none() && self.tiers.epoch() > 0;
         let journal = enabled.then(|| self.journal.clone());
-        Recorder { journal, ids: self.ids.clone(), index: index.clone() }
+        Recorder { journal, ids: self.ids.clone(), index: index.clone(), assessor: self.assessor() }
     }
 
     pub(super) fn assessor(&self) -> Assessor {
@@ -204,7 +204,13 @@ impl<'a> Crew<'a> {
     }
 
     pub(super) fn media(self) -> Media<'a> {
-        let Parts { tiers, ids, settings, .. } = self.parts;
-        Media { index: self.index, tiers, ids, min_copies: settings.min_copies }
+        let Parts { tiers, ids, .. } = self.parts;
+        Media { index: self.index, tiers, ids }
+    }
+
+    pub(super) fn retirer(self) -> Retirer<'a> {
+        let Self { parts: parts @ Parts { tiers, settings, .. }, index, who } = self;
+        let (recorder, min_copies) = (parts.recorder(index), settings.min_copies);
+        Retirer { index, tiers, recorder, min_copies, who, maintenance: &parts.maintenance }
     }
 }

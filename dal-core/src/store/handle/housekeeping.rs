@@ -7,7 +7,7 @@ use crate::store::leases::{AUDIT, HOUSEKEEPING};
 use crate::store::{preserve, rebuild};
 use crate::{
     AuditOptions, Builder, Container, Finding, Findings, ObjectId, Observer, PreserveOptions,
-    Preserved, PurgeOutcome, Rebuilt, Result, Store, Tier, TierName,
+    Preserved, PurgeOutcome, Rebuilt, Result, RetireOptions, Store, Tier, TierName,
 };
 
 /// Housekeeping.
@@ -152,11 +152,22 @@ impl Store {
         lease.during(self.parts.alone(media.replace(name))).await
     }
 
-    /// Takes a tier out of use, unless a container would be left with too few copies. It deletes nothing.
+    /// Takes a tier out of use, unless a container would be left with too few copies. It first reads
+    /// the copies that it will rely on, and it deletes nothing.
     pub async fn retire_tier(&self, name: &TierName) -> Result<()> {
+        self.retire_tier_with(name, RetireOptions::default(), &Observer::default()).await
+    }
+
+    /// Retires a tier, with options, and shows how far the reading has come.
+    pub async fn retire_tier_with(
+        &self,
+        name: &TierName,
+        options: RetireOptions,
+        observer: &Observer<()>,
+    ) -> Result<()> {
         let lease = self.parts.ready_to_keep_house().await?;
-        let media = self.parts.crew(&lease.index, &self.who).media();
-        lease.during(self.parts.alone(media.retire(name))).await
+        let retirer = self.parts.crew(&lease.index, &self.who).retirer();
+        lease.during(retirer.run(name, options, observer.progress())).await
     }
 
     /// The drill: rebuilds into `scratch`, an empty index, and compares that with the live one.

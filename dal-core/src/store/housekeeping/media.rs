@@ -1,6 +1,4 @@
-//! Taking tiers into use and out of it. Only these steps and a rebuild give a medium its marker.
-
-use futures::TryStreamExt;
+//! Taking tiers into use. Only these steps and a rebuild give a medium its marker.
 
 use crate::backend::{Batch, Change};
 use crate::clock::Ids;
@@ -8,16 +6,14 @@ use crate::error::unless_corrupt;
 use crate::store::identify::Claim;
 use crate::store::index::{Index, spaces::TIERS};
 use crate::store::marker::Marker;
-use crate::store::preserve::Survey;
 use crate::store::tier::Tier;
 use crate::store::tiers::{TierInUse, Tiers};
-use crate::{ContainerState, Error, Observer, Result, Role, TierId, TierName};
+use crate::{Error, Observer, Result, TierId, TierName};
 
 pub(crate) struct Media<'a> {
     pub(crate) index: &'a Index,
     pub(crate) tiers: &'a Tiers,
     pub(crate) ids: &'a Ids,
-    pub(crate) min_copies: Option<usize>,
 }
 
 impl Media<'_> {
@@ -59,41 +55,6 @@ impl Media<'_> {
             )));
         }
         self.adopt(tier, marker).await
-    }
-
-    pub(crate) async fn retire(&self, name: &TierName) -> Result<()> {
-        self.tiers.named(name)?;
-        let mut others = self.tiers.in_use().to_vec();
-        others.retain(|tier| tier.name != *name && tier.role == Role::Preservation);
-        others.sort_by_key(|tier| (tier.id, tier.configured().is_err()));
-        others.dedup_by_key(|tier| tier.id);
-        if others.len() < self.min_copies.unwrap_or(1) {
-            return Err(Error::refused(format!(
-                "without {name} there would be too few preservation tiers: add another first"
-            )));
-        }
-        // A copy counts here only if its tier lists it now.
-        let survey = Survey::of(self.index, self.tiers, others).await?;
-        survey.require_all_known()?;
-        // A tier that does not answer is not waited for, or two dead ones could never be retired.
-        let answering = survey.tiers.iter().filter(|(_, listing)| listing.is_ok()).count();
-        let needed = self.min_copies.unwrap_or(answering.max(1));
-        let mut rows = self.index.containers();
-        while let Some(row) = rows.try_next().await? {
-            let holders = survey.tiers.iter().filter(|(tier, listing)| {
-                row.counts_on(tier.id) && listing.as_ref().is_ok_and(|listed| listed.has(row.id))
-            });
-            let left = holders.count();
-            if row.state == ContainerState::Preserved && left < needed {
-                return Err(Error::refused(format!(
-                    "without {name}, container {} would have too few good preservation copies within reach \
-                     ({left} of {needed}): run `dal repair` first",
-                    row.id
-                )));
-            }
-        }
-        self.index.apply(Batch::durable().with(TIERS.unset(name))).await?;
-        self.tiers.reload().await
     }
 
     fn configured(&self, name: &TierName) -> Result<Tier> {

@@ -2,9 +2,12 @@
 
 mod audit;
 mod examine;
+mod fault;
 mod media;
 mod purge;
 mod repair;
+mod retire;
+mod standing;
 mod worklist;
 
 pub(crate) use audit::Auditor;
@@ -13,3 +16,5 @@ pub(crate) use media::Media;
 pub use purge::PurgeOutcome;
 pub(crate) use purge::Purger;
 pub(crate) use repair::Repairer;
+pub use retire::RetireOptions;
+pub(crate) use retire::Retirer;
