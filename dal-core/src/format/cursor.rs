@@ -39,6 +39,11 @@ impl File {
         Self { medium: Medium::Splice(splice.into()), key: Key::trusted("splice"), uncached: false }
     }
 
+    /// Stands in for a file that is nowhere.
+    pub(crate) fn empty() -> Self {
+        Self::spliced(Splice::default())
+    }
+
     /// The same file, read from the medium itself.
     pub(crate) fn uncached(self) -> Self {
         Self { uncached: true, ..self }

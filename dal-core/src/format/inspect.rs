@@ -5,7 +5,8 @@ use twox_hash::XxHash3_64;
 use super::cursor::{Cursor, File, HashingCursor};
 use super::object::{self, BlockTable};
 use super::scan::{Scan, Tag};
-use super::{length, prologue};
+use super::{length, prologue, remains};
+use crate::error::{if_found, unless_corrupt};
 use crate::{ContainerId, Digest, Hasher, Object, ObjectId, Progress, Result};
 
 /// What one pass over a container found.
@@ -14,7 +15,7 @@ pub(crate) struct Inspection {
     pub(crate) hasher: Hasher,
     /// Whether the members that belong to no object are intact, with nothing between them.
     pub(crate) tags_intact: bool,
-    /// The objects with a wrong byte anywhere in their members.
+    /// The objects with a wrong byte anywhere in their members, apart from remains.
     pub(crate) flawed: Vec<ObjectId>,
     /// The path and SHA-256 of each file outside `data/`.
     pub(crate) tags: Vec<(String, Digest)>,
@@ -45,6 +46,7 @@ impl Inspection {
         let mut tags_intact =
             !scan.damaged && cursor.take(prologue.len() as u64).await? == prologue;
         let (mut flawed, mut tags) = (Vec::new(), Vec::new());
+        let remains = remains::in_table(&scan.table);
         for (start, part) in parts {
             if let Part::Tag(Tag { path, sha256: Some(sha256), .. }) = part {
                 tags.push((path.clone(), *sha256));
@@ -63,6 +65,7 @@ impl Inspection {
                     Some(table) => {
                         tags.extend(table.map(|sha256| (object::table_path(object.id), sha256)))
                     }
+                    None if remains.contains_key(&object.id) => {}
                     None => flawed.push(object.id),
                 },
             }
@@ -98,6 +101,15 @@ pub(crate) async fn has_its_sha256(cursor: &mut Cursor, object: &Object) -> Resu
     let mut hasher = Hasher::default();
     cursor.pass_to(object.offset + object.size, |bytes| hasher.update(bytes)).await?;
     Ok(hasher.finish() == object.sha256)
+}
+
+/// Whether `file` has the object's bytes at its offset. One that is not there has not.
+pub(crate) async fn is_intact_in(file: &File, object: &Object) -> Result<bool> {
+    let check = async {
+        let mut cursor = file.cursor(object.offset..object.offset + object.size).await?;
+        has_its_sha256(&mut cursor, object).await
+    };
+    Ok(if_found(unless_corrupt(check.await))?.flatten() == Some(true))
 }
 
 /// Those of `objects`, in order of offset, whose bytes in `file` are wrong or cannot be read.

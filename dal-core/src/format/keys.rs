@@ -88,6 +88,10 @@ pub(crate) mod staging {
     pub(crate) const SCRATCH: Folder = Folder("scratch");
     /// Bytes that no record accounts for, kept in case they were acknowledged.
     pub(crate) const ASIDE: Folder = Folder("aside");
+    /// Damaged blocks of lost objects, where a copy that has gone differed from the remains.
+    pub(crate) const VARIANTS: Folder = Folder("variants");
+    /// Files that were given to heal lost objects, each under its SHA-256.
+    pub(crate) const ORIGINALS: Folder = Folder("originals");
     /// Empty files whose names say whose staging this is, and which container left it last.
     pub(crate) const NODE: Folder = Folder("node");
 

@@ -67,6 +67,14 @@ pub(crate) fn pax_size(sector: &[u8]) -> Option<u64> {
     std::str::from_utf8(sector.strip_prefix(b"29 size=")?.get(..20)?).ok()?.parse().ok()
 }
 
+/// The file name and the size in a ustar header of any container.
+pub(crate) fn peek(sector: &[u8]) -> Option<(String, u64)> {
+    let header = tar::Header::from_byte_slice(sector.get(..SECTOR as usize)?);
+    let path = header.as_ustar()?.path_bytes();
+    let name = path.rsplit(|&byte| byte == b'/').next()?;
+    Some((String::from_utf8_lossy(name).into(), header.entry_size().ok()?))
+}
+
 /// GNU tar warns of a time of zero.
 fn seconds(time: Timestamp) -> u64 {
     time.as_second().clamp(1, USTAR_MAX as i64) as u64

@@ -7,21 +7,23 @@
 
 use std::collections::BTreeSet;
 
-use super::index::{Index, lineage, spaces::TOMBSTONES};
+use super::index::{Index, damage, lineage, spaces::TOMBSTONES};
 use super::preserve::{Listed, Original};
 use super::remainder::Remainder;
 use super::staging::Staging;
 use super::tiers::{TierInUse, Tiers};
-use super::{Tier, witness};
+use super::{Tier, variants, witness};
 use crate::backend::{Entry, Key};
 use crate::error::unless_corrupt;
 use crate::format::account::Account;
 use crate::format::cursor::File;
-use crate::format::keys::{staging, tier};
+use crate::format::keys::{self, staging, tier};
 use crate::format::record::Table;
 use crate::format::scan::Scan;
 use crate::format::{member::SECTOR, prologue};
-use crate::{Container, ContainerId, ContainerState, Error, ErrorKind, Object, ObjectId, Result};
+use crate::{
+    Container, ContainerId, ContainerState, Digest, Error, ErrorKind, Object, ObjectId, Result,
+};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Gate<'a> {
@@ -177,6 +179,36 @@ impl Gate<'_> {
         self.remove(&files.into_iter().map(|entry| entry.key).collect::<Vec<_>>()).await
     }
 
+    /// Removes the variants of objects that are purged, or that are whole again on the tiers.
+    pub(crate) async fn remove_variants(&self) -> Result<()> {
+        let mut gone = Vec::new();
+        for Entry { key, .. } in self.staging.list(staging::VARIANTS).await? {
+            let owner = key.file_name().split('.').next().and_then(|id| id.parse().ok());
+            if let Some(id) = owner
+                && self.needs_no_variant(id).await?
+            {
+                gone.push(key);
+            }
+        }
+        self.remove(&gone).await
+    }
+
+    async fn needs_no_variant(&self, id: ObjectId) -> Result<bool> {
+        let Some(object) = self.index.object(id).await? else {
+            return Ok(self.index.get(TOMBSTONES, id).await?.is_some());
+        };
+        let row = self.index.known_container(object.container).await?;
+        Ok(row.state == ContainerState::Preserved
+            && !damage::remains_in(self.index, row.id).await?.contains_key(&id))
+    }
+
+    /// Removes the originals that no lost object is waiting for. They were never acknowledged.
+    pub(crate) async fn remove_originals(&self, wanted: &BTreeSet<Digest>) -> Result<()> {
+        let files = self.staging.list(staging::ORIGINALS).await?.into_iter().map(|entry| entry.key);
+        let is_spent = |key: &Key| keys::id_of(key, "").is_none_or(|own| !wanted.contains(&own));
+        self.remove(&files.filter(is_spent).collect::<Vec<_>>()).await
+    }
+
     /// Takes away what is unwanted, and what `witnesses` and the objects' own containers have. Gives
     /// one of those containers that does not count.
     async fn look_anywhere(
@@ -194,7 +226,10 @@ impl Gate<'_> {
             let row = self.index.known_container(home).await?;
             absent = absent.or(self.look_in(&row, remainder).await?);
         }
-        Ok(absent)
+        match absent {
+            None => variants::settle(self.index, self.staging, None, remainder).await,
+            absent => Ok(absent),
+        }
     }
 
     /// Gives the container's id if it does not count.
@@ -258,6 +293,9 @@ impl Gate<'_> {
             }
             remainder.subtract(&witness::on_tier(tier, &row).await?);
         }
+        if let Some(home) = self.settle_remains(tier, &mut remainder).await? {
+            return Ok(Verdict::WaitsFor(home));
+        }
         if !remainder.is_empty() {
             return Ok(Verdict::Unmerged);
         }
@@ -269,6 +307,25 @@ impl Gate<'_> {
             deleted.map_err(|error| tier.blame(error))?;
         }
         Ok(Verdict::Gone)
+    }
+
+    /// Cold containers are asked for, since their bytes have to be compared.
+    async fn settle_remains(
+        &self,
+        tier: &Tier,
+        left: &mut Remainder,
+    ) -> Result<Option<ContainerId>> {
+        match variants::settle(self.index, self.staging, Some(tier), left).await {
+            Err(error) if error.is(ErrorKind::Offline) => {
+                let mut containers = left.homes(self.index).await?;
+                containers.extend(left.objects().iter().map(|object| object.container));
+                for id in containers {
+                    tier.backend.stage(&tier::file(id, tier::TAR)).await?;
+                }
+                Err(Error::new(ErrorKind::Offline, "it is being restored, to see what it holds"))
+            }
+            outcome => outcome,
+        }
     }
 
     /// Whether the file that a tier has under a container's id may be replaced with `source`: it is

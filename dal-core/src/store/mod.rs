@@ -27,6 +27,7 @@ mod status;
 mod tier;
 mod tiers;
 mod values;
+mod variants;
 mod witness;
 mod write;
 

@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::index::Index;
 use super::index::spaces::{TOMBSTONES, TRANSACTIONS};
 use crate::format::record::{self, Facts, Record, Table};
+use crate::format::remains;
 use crate::{ContainerId, Digest, Object, ObjectId, Result, TxId, TxState};
 
 #[derive(Default)]
@@ -73,9 +74,15 @@ impl Remainder {
     }
 
     /// Takes away what `other` has too. A later state of a transaction stands for the earlier ones.
+    /// Remains do not stand for the object in another container, which may have it intact.
     pub(crate) fn subtract(&mut self, other: &Table) {
+        let remains = remains::in_table(other);
         for object in &other.objects {
-            if self.objects.get(&object.id).is_some_and(|own| own.sha256 == object.sha256) {
+            let stands_for = |own: &Object| {
+                own.sha256 == object.sha256
+                    && (own.container == object.container || !remains.contains_key(&object.id))
+            };
+            if self.objects.get(&object.id).is_some_and(stands_for) {
                 self.objects.remove(&object.id);
             }
         }

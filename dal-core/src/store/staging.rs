@@ -9,7 +9,7 @@ use futures::{Stream, TryStreamExt};
 use crate::backend::{Capacity, ContainerStore, ContainerWriter, Entry, Key};
 use crate::error::{if_found, unless_corrupt};
 use crate::format::cursor::{File, Seeker};
-use crate::format::inspect::{damaged_objects, has_its_sha256};
+use crate::format::inspect::{damaged_objects, is_intact_in};
 use crate::format::keys::{self, staging::*};
 use crate::format::object::packed_length;
 use crate::{
@@ -156,11 +156,7 @@ impl Staging {
     ) -> Result<Vec<ObjectId>> {
         let mut broken = damaged_objects(&self.container(id), objects).await?;
         for object in objects.iter().filter(|object| object.is_loose()) {
-            let check = async {
-                let mut cursor = self.holder(object).cursor(0..object.size).await?;
-                has_its_sha256(&mut cursor, object).await
-            };
-            if if_found(unless_corrupt(check.await))?.flatten() != Some(true) {
+            if !is_intact_in(&self.holder(object), object).await? {
                 broken.push(object.id);
             }
         }
