@@ -66,6 +66,14 @@ impl Tier {
     }
 
     /// Puts the tier's name and place in front of an error.
+    /// Asks for a cold copy that a later run may read. If that fails, the later run asks again.
+    pub(crate) async fn restore(&self, container: ContainerId) {
+        if let Err(error) = self.backend.stage(&keys::tier::file(container, keys::tier::TAR)).await
+        {
+            tracing::warn!("{}", self.blame(error));
+        }
+    }
+
     pub(crate) fn blame(&self, error: Error) -> Error {
         error.context(format_args!("tier {} at {}", self.name, self.backend.describe().location))
     }
