@@ -21,13 +21,15 @@ pub(crate) struct Original {
     pub(crate) scan: Scan,
     /// The index's rows, in order of offset.
     pub(crate) indexed: Vec<Object>,
+    /// Whether it was sealed, and neither its tail nor its journals give all of its records.
+    pub(super) lacks_records: bool,
 }
 
 impl Original {
     pub(crate) async fn staged(index: &Index, staging: &Staging, row: Container) -> Result<Self> {
         let Some(&size) = staging.containers().await?.get(&row.id) else {
             return Err(Error::corrupt(
-                "its file is missing from staging: put it back, or run `dal rebuild` and purge any objects that it lists as lost",
+                "its file is missing from staging: put it back, or run `dal repair`, which names what is lost with it",
             ));
         };
         Self::read(index, staging.container(row.id), size, row).await
@@ -35,20 +37,27 @@ impl Original {
 
     pub(crate) async fn read(index: &Index, file: File, size: u64, row: Container) -> Result<Self> {
         let mut scan = Scan::of(row.id, file.clone(), 0..size).await?;
+        let mut lacks_records = row.is_sealed() && (scan.damaged || scan.beyond != Beyond::Tail);
         // The tail has every record that matters, even where a journal is damaged.
         if row.is_sealed()
             && let Some(tail) = unless_corrupt(Tail::read(row.id, &file, size).await)?
         {
-            scan.table = tail.table;
+            (scan.table, lacks_records) = (tail.table, false);
         }
-        Ok(Self { indexed: index.objects_in(row.id).await?, row, file, size, scan })
+        let indexed = index.objects_in(row.id).await?;
+        Ok(Self { row, file, size, scan, indexed, lacks_records })
+    }
+
+    /// A container of which no file is left.
+    pub(crate) async fn nowhere(index: &Index, row: Container) -> Result<Self> {
+        Self::read(index, File::empty(), 0, row).await
     }
 
     /// A staged file by its journals alone.
     pub(crate) async fn unindexed(staging: &Staging, id: ContainerId, size: u64) -> Result<Self> {
         let (row, file) = (Container { id, ..Container::default() }, staging.container(id));
         let scan = Scan::of(id, file.clone(), 0..size).await?;
-        Ok(Self { row, file, size, scan, indexed: Vec::new() })
+        Ok(Self { row, file, size, scan, indexed: Vec::new(), lacks_records: false })
     }
 
     /// Every transaction that it mentions.

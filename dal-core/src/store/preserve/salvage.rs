@@ -12,10 +12,18 @@ use crate::{CheckResult, Container, Error, ErrorKind, Progress, Result};
 /// A scratch file in staging with the best that the copies give.
 pub(crate) struct Salvaged {
     pub(crate) file: File,
+    /// Whether no copy has a single byte, so that the file is empty.
+    pub(crate) is_nowhere: bool,
     /// Whether it has the container's SHA-256.
     pub(crate) whole: bool,
     /// Why a copy could not be looked at. If the file is not whole, that copy may yet make it so.
     pub(crate) unseen: Option<(CheckResult, Error)>,
+}
+
+impl Salvaged {
+    fn whole(file: File) -> Self {
+        Self { file, is_nowhere: false, whole: true, unseen: None }
+    }
 }
 
 impl Copier<'_> {
@@ -29,7 +37,7 @@ impl Copier<'_> {
         self.gate.remove_scratch().await?;
         for Source { file, .. } in self.all_sources(row) {
             if verify(row, &file, progress).await.is_ok() {
-                return Ok(Salvaged { file, whole: true, unseen: None });
+                return Ok(Salvaged::whole(file));
             }
         }
         Err(full)
@@ -50,11 +58,7 @@ impl Copier<'_> {
                     let Some(error) = fault else {
                         written?;
                         self.release(row, &source).await;
-                        return Ok(Salvaged {
-                            file: self.staging.file(key),
-                            whole: true,
-                            unseen: None,
-                        });
+                        return Ok(Salvaged::whole(self.staging.file(key)));
                     };
                     error
                 }
@@ -75,11 +79,14 @@ impl Copier<'_> {
                     let failure = self.judge(row, &source, error).await?;
                     unseen = unseen.or(failure.0.is_incomplete().then_some(failure));
                 }
+                Ok(first) if first.is_empty() => {}
                 _ => readable.push(source.file.uncached()),
             }
         }
-        if let Some((_, error)) = unseen.clone().filter(|_| readable.is_empty()) {
-            return Err(error);
+        if readable.is_empty() {
+            let nowhere =
+                Salvaged { file: File::empty(), is_nowhere: true, whole: false, unseen: None };
+            return unseen.map_or(Ok(nowhere), |(_, error)| Err(error));
         }
         let key = SCRATCH.file(format_args!("{}.tar", row.id));
         let objects = self.index.objects_in(row.id).await?;
@@ -89,6 +96,6 @@ impl Copier<'_> {
             Err(error) if !error.is(ErrorKind::Corrupt) => return Err(error),
             outcome => outcome.is_ok(),
         };
-        Ok(Salvaged { file, whole, unseen })
+        Ok(Salvaged { file, is_nowhere: false, whole, unseen })
     }
 }
