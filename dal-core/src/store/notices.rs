@@ -16,6 +16,8 @@ pub enum Notice {
     Transaction(TxId, TxState),
     /// An audit, a verify or a read found a copy corrupt or missing.
     Damaged(Check),
+    /// A rewrite found no good bytes of some objects anywhere.
+    Lost,
     /// A damaged copy was made good again.
     Healed(Check),
 }

@@ -12,7 +12,7 @@ use super::housekeeping::{Auditor, Media, Purger, Repairer, Retirer};
 use super::index::Index;
 use super::lag;
 use super::leases::{HOUSEKEEPING, Lease, Leases};
-use super::preserve::{Copier, Preserver, Rewriter, Sealer, Sweeper};
+use super::preserve::{Copier, Preserver, Rewriter, Sealer, Spares, Sweeper};
 use super::read::{Catalog, Reader};
 use super::settings::Settings;
 use super::staging::Staging;
@@ -169,8 +169,8 @@ impl<'a> Crew<'a> {
         let Self { parts: Parts { staging, tiers, ids, journal, transactions, .. }, index, .. } =
             self;
         let sealer = Sealer { index, staging, ids, transactions, node: journal.node };
-        let rewriter =
-            Rewriter { index, staging, tiers, ids, journal, transactions, gate: self.gate() };
+        let (gate, spares) = (self.gate(), Spares::new(index, staging, tiers));
+        let rewriter = Rewriter { index, staging, tiers, ids, journal, transactions, gate, spares };
         let (copier, sweeper) = (self.copier(), self.sweeper());
         Preserver {
             index,

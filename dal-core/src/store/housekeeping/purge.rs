@@ -6,10 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::clock::Ids;
 use crate::format::keys::staging::ASIDE;
-use crate::format::scan::Scan;
 use crate::store::index::lineage;
 use crate::store::index::spaces::{NODES, TOMBSTONES};
-use crate::store::preserve::{Original, Preserver, Run, Survey, tangled};
+use crate::store::preserve::{Edits, Original, Preserver, Run, Survey, tangled};
 use crate::store::read::Catalog;
 use crate::{
     Container, ContainerId, ContainerState, Error, ErrorKind, ObjectId, Observer, Result, TierName,
@@ -18,6 +17,15 @@ use crate::{
 
 /// The longest reason, in bytes.
 const MAX_REASON: usize = 4096;
+
+pub(super) fn require_reason(act: &str, reason: &str) -> Result<()> {
+    match reason.trim().is_empty() || reason.len() > MAX_REASON || reason.contains('\0') {
+        true => Err(Error::invalid(format!(
+            "{act} needs a reason, as text of at most {MAX_REASON} bytes"
+        ))),
+        false => Ok(()),
+    }
+}
 
 /// What became of one purged object.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -45,11 +53,7 @@ impl Purger<'_> {
         reason: &str,
         observer: &Observer<PurgeOutcome>,
     ) -> Result<u64> {
-        if reason.trim().is_empty() || reason.len() > MAX_REASON || reason.contains('\0') {
-            return Err(Error::invalid(format!(
-                "a purge needs a reason, as text of at most {MAX_REASON} bytes"
-            )));
-        }
+        require_reason("a purge", reason)?;
         let Preserver { index, staging, tiers, journal, sweeper, .. } = &self.preserver;
         sweeper.tidy_staging().await?;
         let plan = self.plan(ids, reason).await?;
@@ -76,6 +80,8 @@ impl Purger<'_> {
         let tombstones = self.tombstones(ids).await?;
         self.preserve_successors(&tombstones, observer).await?;
         let pending = sweeper.delete_superseded(&survey, |warning| observer.warn(warning)).await?;
+        sweeper.gate.remove_variants().await?;
+        sweeper.gate.remove_originals(&BTreeSet::new()).await?;
 
         for entry in staging.list(ASIDE).await? {
             observer.warn(format_args!(
@@ -176,22 +182,20 @@ impl Purger<'_> {
             false if staging.containers().await?.contains_key(&id) => {
                 Original::staged(index, staging, row).await?
             }
-            // Its file is lost. Purging all of its objects is how that loss is accepted.
-            false if self.is_all_that_counts(id, &tombstones).await? => Original {
-                indexed: index.objects_in(id).await?,
-                file: staging.container(id),
-                size: 0,
-                scan: Scan::default(),
-                row,
-            },
+            false if self.is_all_that_counts(id, &tombstones).await? => {
+                Original::nowhere(index, row).await?
+            }
             false => {
                 return Err(Error::corrupt(
-                    "its file is missing from staging: put it back, or purge all of its objects",
+                    "its file is missing from staging: put it back, or first give up its objects \
+                     with `dal repair --accept-loss`",
                 ));
             }
         };
-        let rewritten = self.preserver.rewrite(&original, &tombstones, observer.progress()).await?;
+        let edits = Edits { tombstones, ..Edits::default() };
+        let rewritten = self.preserver.rewrite(&original, &edits, observer.progress()).await?;
         rewritten.warnings.iter().for_each(|warning| observer.warn(warning));
+        self.preserver.note_damage(rewritten.damaged).await;
         Ok(())
     }
 

@@ -1,20 +1,33 @@
 //! Taking one closed container as far as it can go: through a rewrite if need be, to the tiers.
 
-use super::rewrite::Rewritten;
+use super::rewrite::{Edits, Rewritten};
 use super::seal::Sealing;
 use super::stream::Streamer;
 use super::{Original, Preserver, Run, TOO_FEW_TIERS};
 use crate::store::index::lineage;
-use crate::{
-    Container, ContainerId, ContainerState, Error, ErrorKind, Object, Progress, Result, Tombstone,
-};
+use crate::{Container, ContainerId, ContainerState, Error, ErrorKind, Object, Progress, Result};
 
 /// A rewrite's successor is sound, so it is sealed next. Only a failing disk needs more rounds.
 const ROUNDS: usize = 6;
 
 impl Preserver<'_> {
-    pub(crate) async fn finish(&self, mut id: ContainerId, run: &mut Run<'_>) -> Result<()> {
-        let progress = run.observer.progress();
+    pub(crate) async fn finish(&self, id: ContainerId, run: &mut Run<'_>) -> Result<()> {
+        let mut remains = Vec::new();
+        self.follow(id, &mut remains, run).await?;
+        for id in remains {
+            self.follow(id, &mut Vec::new(), run).await?;
+        }
+        Ok(())
+    }
+
+    /// Goes from successor to successor, and notes the containers of `remains` that are left on the way.
+    async fn follow(
+        &self,
+        mut id: ContainerId,
+        remains: &mut Vec<ContainerId>,
+        run: &mut Run<'_>,
+    ) -> Result<()> {
+        let (progress, as_it_is) = (run.observer.progress(), Edits::default());
         for _ in 0..ROUNDS {
             let row = self.index.known_container(id).await?;
             let rewritten = match row.state {
@@ -31,11 +44,11 @@ impl Preserver<'_> {
                             return Ok(());
                         }
                         Ok(Sealing::NeedsRewrite(original)) => {
-                            self.rewrite(&original, &[], progress).await?
+                            self.rewrite(&original, &as_it_is, progress).await?
                         }
                         Err(error) if error.is(ErrorKind::Full) => {
                             let original = Original::staged(self.index, self.staging, row).await?;
-                            self.stream(&original, &[], progress, error).await?
+                            self.stream(&original, &as_it_is, progress, error).await?
                         }
                         Err(error) => return Err(error),
                     }
@@ -50,6 +63,7 @@ impl Preserver<'_> {
             rewritten.warnings.into_iter().for_each(|warning| run.observer.warn(warning));
             run.preserved.waiting += u64::from(rewritten.undecided);
             run.damaged.extend(self.note_damage(rewritten.damaged).await);
+            remains.extend(rewritten.remains);
             let Some(successor) = rewritten.successor else { return Ok(()) };
             id = successor;
         }
@@ -73,19 +87,19 @@ impl Preserver<'_> {
     async fn rewrite_staged(&self, row: Container, progress: &Progress) -> Result<Rewritten> {
         let original = Original::staged(self.index, self.staging, row).await?;
         let _alone = self.sealing.lock().await;
-        self.rewrite(&original, &[], progress).await
+        self.rewrite(&original, &Edits::default(), progress).await
     }
 
     /// Rewrites in staging if that has room, and else straight to the tiers.
     pub(crate) async fn rewrite(
         &self,
         original: &Original,
-        tombstones: &[Tombstone],
+        edits: &Edits,
         progress: &Progress,
     ) -> Result<Rewritten> {
-        match self.rewriter.rewrite(original, tombstones, None).await {
+        match self.rewriter.rewrite(original, edits, None).await {
             Err(error) if error.is(ErrorKind::Full) => {
-                self.stream(original, tombstones, progress, error).await
+                self.stream(original, edits, progress, error).await
             }
             outcome => outcome,
         }
@@ -95,7 +109,7 @@ impl Preserver<'_> {
     async fn stream(
         &self,
         original: &Original,
-        tombstones: &[Tombstone],
+        edits: &Edits,
         progress: &Progress,
         full: Error,
     ) -> Result<Rewritten> {
@@ -103,7 +117,7 @@ impl Preserver<'_> {
             return Err(full);
         }
         let streamer = Streamer { sealer: &self.sealer, copier: &self.copier, progress };
-        self.rewriter.rewrite(original, tombstones, Some(&streamer)).await
+        self.rewriter.rewrite(original, edits, Some(&streamer)).await
     }
 
     /// Copies a sealed container and frees staging. Gives `false` if it needs a rewrite, since it

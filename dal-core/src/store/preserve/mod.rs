@@ -1,16 +1,19 @@
 //! Preserving: close, seal, copy, read back, record, free staging.
 
+mod carry;
 mod copy;
 mod finish;
 mod inventory;
 mod original;
 mod pack;
+mod rescue;
 mod rewrite;
 mod salvage;
 mod seal;
 mod sink;
 mod sort;
 mod sources;
+mod spares;
 mod stream;
 mod sweep;
 mod switch;
@@ -21,10 +24,11 @@ use futures::{StreamExt, TryStreamExt};
 pub(crate) use inventory::{Inventory, Listed, Survey};
 pub(crate) use original::Original;
 pub(crate) use pack::pack_closed;
-pub(crate) use rewrite::Rewriter;
+pub(crate) use rewrite::{Edits, Rewriter, Rewritten};
 pub(crate) use seal::Sealer;
 use serde::{Deserialize, Serialize};
 pub(crate) use sources::Source;
+pub(crate) use spares::Spares;
 pub(crate) use sweep::Sweeper;
 pub(crate) use untangle::tangled;
 

@@ -10,7 +10,7 @@ use crate::format::inspect::Inspection;
 use crate::format::object::{self, BLOCK, BlockTable};
 use crate::format::record::{Origin, Record, Table};
 use crate::format::scan::Scan;
-use crate::store::{remainder::Remainder, staging::Staging};
+use crate::store::{remainder::Remainder, staging::Staging, variants};
 use crate::{Container, ContainerId, ContainerState, Error, Object, ObjectId, Progress, Result};
 
 /// Records in one journal, so that damage to a journal stays small.
@@ -58,6 +58,13 @@ impl Packer {
         let mut packer = Self { row, sink, now, unjournaled, journals: 0, objects, excused };
         packer.push(format::prologue::new(id)).await?;
         packer.journal().await.map(|()| packer)
+    }
+
+    pub(super) async fn add_records(&mut self, records: Vec<Record>) -> Result<()> {
+        for record in records {
+            self.add_record(record).await?;
+        }
+        Ok(())
     }
 
     pub(super) fn has_objects(&self) -> bool {
@@ -108,6 +115,15 @@ impl Packer {
             }
         }
         Ok(())
+    }
+
+    /// Adds what `source` has of a lost object, or only its record if it has nothing.
+    pub(super) async fn add_remains(&mut self, object: &Object, source: &mut Seeker) -> Result<()> {
+        if variants::has_any_of(source, object).await? {
+            return self.add_object(object, source, Carry::AsTheyAre).await.map(drop);
+        }
+        let bare = Object { container: self.row.id, offset: 0, ..object.clone() };
+        self.add_record(Record::Object(bare)).await
     }
 
     /// Adds an object from `source`. Gives `false`, having added nothing, if it had to be intact and is not.
@@ -179,8 +195,6 @@ pub(crate) async fn pack_closed(
 ) -> Result<u64> {
     let mut packer = Packer::begin(Sink::staged(staging, id).await?, id, origin, now).await?;
     packer.add_as_they_are(&content.objects(), source).await?;
-    for record in content.records() {
-        packer.add_record(record).await?;
-    }
+    packer.add_records(content.records()).await?;
     Ok(packer.finish().await?.0.row.size)
 }

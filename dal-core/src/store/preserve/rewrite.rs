@@ -1,38 +1,57 @@
-//! Replacing a container with a successor that can be sealed, and one that waits.
+//! Replacing a container with a successor that can be sealed, one that waits, and one for remains.
 //!
 //! The order is: mark a draft, write and read back the outputs, switch in the index, remove the
 //! mark, remove the original. Until the switch the outputs are mere copies, and after it the
 //! original is, so a crash at any step leaves one side to delete.
 
-use super::Original;
-use super::pack::{Carry, Output, Packer};
+use super::pack::{Output, Packer};
 use super::sink::Sink;
 use super::sort::Sorted;
 use super::stream::Streamer;
+use super::{Original, Spares};
 use crate::clock::Ids;
-use crate::error::if_found;
 use crate::format::cursor::Seeker;
 use crate::format::keys::staging;
-use crate::format::keys::tier::{self, TAR};
 use crate::format::record::Record;
-use crate::format::tail::Tail;
+use crate::format::remains::{self, Remains};
 use crate::store::gate::Gate;
+use crate::store::health::WAY_ON;
 use crate::store::index::{Index, noted, retry_on_conflict};
+use crate::store::notices::Notice;
 use crate::store::staging::Staging;
 use crate::store::tiers::Tiers;
 use crate::store::write::{Journal, Transactions};
-use crate::{ContainerId, ContainerState, Error, Object, ObjectId, Result, Tombstone};
+use crate::{ContainerId, ContainerState, Error, Object, Result, Tombstone};
+
+/// What a person has asked a rewrite to change.
+#[derive(Default)]
+pub(crate) struct Edits {
+    /// The objects to leave out.
+    pub(crate) tombstones: Vec<Tombstone>,
+    /// The objects to give up, unless they turn out to be intact somewhere.
+    pub(crate) accepted: Remains,
+    /// More records for the successor.
+    pub(crate) records: Vec<Record>,
+}
 
 /// What a rewrite made.
 #[derive(Default)]
 pub(crate) struct Rewritten {
     /// The container to seal, unless it went straight to the tiers.
     pub(crate) successor: Option<ContainerId>,
+    /// The container of the lost objects, which is to be sealed too.
+    pub(crate) remains: Option<ContainerId>,
     /// Whether objects were left waiting for their transaction.
     pub(crate) undecided: bool,
     /// Committed objects that were left waiting because their bytes are wrong.
     pub(crate) damaged: Vec<Object>,
     pub(crate) warnings: Vec<String>,
+}
+
+impl Rewritten {
+    pub(crate) fn to_seal(&self) -> Vec<ContainerId> {
+        self.successor.into_iter().chain(self.remains).collect()
+    }
 }
 
 pub(crate) struct Rewriter<'a> {
@@ -43,6 +62,7 @@ pub(crate) struct Rewriter<'a> {
     pub(crate) journal: &'a Journal,
     pub(crate) transactions: &'a Transactions,
     pub(crate) gate: Gate<'a>,
+    pub(crate) spares: Spares<'a>,
 }
 
 /// The ids of a rewrite's outputs.
@@ -50,15 +70,28 @@ pub(crate) struct Rewriter<'a> {
 struct Draft {
     successor: ContainerId,
     waiting: ContainerId,
+    remains: ContainerId,
+}
+
+impl Draft {
+    fn after(original: ContainerId, ids: &Ids) -> Self {
+        let successor = ids.container_after(original);
+        let waiting = ids.container_after(successor);
+        Self { successor, waiting, remains: ids.container_after(waiting) }
+    }
+
+    fn ids(self) -> [ContainerId; 3] {
+        [self.successor, self.waiting, self.remains]
+    }
 }
 
 impl Rewriter<'_> {
-    /// Rewrites `original` without its rolled-back objects and those that `tombstones` name.
+    /// Rewrites `original` without its rolled-back objects and with the `edits`.
     /// With a `streamer`, the successor takes no room in staging.
     pub(super) async fn rewrite(
         &self,
         original: &Original,
-        tombstones: &[Tombstone],
+        edits: &Edits,
         streamer: Option<&Streamer<'_>>,
     ) -> Result<Rewritten> {
         if original.scan.table.has_unknown_records() {
@@ -66,18 +99,17 @@ impl Rewriter<'_> {
                 "it has records that only a newer DAL understands, so this one will not rewrite it",
             ));
         }
-        let mut sorted = self.sort(original, tombstones).await?;
-        if streamer.is_none() {
+        let mut sorted = self.sort(original, &edits.tombstones).await?;
+        if streamer.is_none() && original.size > 0 {
             self.staging.require_room_to_pack(&sorted.committed).await?;
         }
-        let successor = self.ids.container_after(original.row.id);
-        let draft = Draft { successor, waiting: self.ids.container_after(successor) };
-        let ids = [draft.successor, draft.waiting];
+        let draft = Draft::after(original.row.id, self.ids);
+        let ids = draft.ids();
         let switch = async {
             if streamer.is_none() {
                 self.staging.backend.create(&staging::draft(&ids)).await?;
             }
-            let outputs = self.write(original, &mut sorted, draft, streamer).await?;
+            let outputs = self.write(original, edits, &mut sorted, draft, streamer).await?;
             let Some(outputs) = outputs else { return Ok::<_, Error>(None) };
             let warnings = original.set_aside(self.staging, &sorted.torn).await?;
             // Before the switch, since afterwards no row would say that they may go.
@@ -92,19 +124,35 @@ impl Rewriter<'_> {
         let switched = switched?;
         tidied?;
 
-        let undecided = !sorted.undecided.is_empty();
-        let rewritten = Rewritten { undecided, damaged: sorted.damaged, ..Rewritten::default() };
-        let Some((outputs, warnings)) = switched else { return Ok(rewritten) };
+        let (undecided, damaged) = (!sorted.undecided.is_empty(), sorted.damaged.clone());
+        let rewritten = Rewritten { undecided, damaged, ..Rewritten::default() };
+        let Some((outputs, mut warnings)) = switched else { return Ok(rewritten) };
+        warnings.extend(self.tell_of_losses(original, &sorted));
         let tables: Vec<_> = outputs.iter().map(|output| &output.table).collect();
         self.gate.remove_rewritten(original, &tables, &sorted.torn).await?;
-        let successor = outputs.iter().map(|output| output.row.id).find(|&id| id == successor);
-        Ok(Rewritten { successor, warnings, ..rewritten })
+        let made = |id| outputs.iter().map(|output| output.row.id).find(|&own| own == id);
+        let (successor, remains) = (made(draft.successor), made(draft.remains));
+        Ok(Rewritten { successor, remains, warnings, ..rewritten })
+    }
+
+    /// Gives a warning if objects have turned out to be lost, and nobody has accepted that.
+    fn tell_of_losses(&self, original: &Original, sorted: &Sorted) -> Option<String> {
+        let known = remains::in_table(&original.scan.table);
+        let is_news = |object: &&Object| {
+            !known.contains_key(&object.id) && sorted.remains.get(&object.id) == Some(&None)
+        };
+        let mut news = sorted.lost.iter().filter(is_news);
+        let (Object { name, id, .. }, more) = (news.next()?, news.count());
+        self.journal.notices.send(Notice::Lost);
+        let others = if more > 0 { format!(", nor of {more} more") } else { String::new() };
+        Some(format!("no good copy of {name} ({id}) is left{others}: {WAY_ON}"))
     }
 
     /// `None` if the one output would be the original over again.
     async fn write(
         &self,
         original: &Original,
+        edits: &Edits,
         sorted: &mut Sorted,
         draft: Draft,
         streamer: Option<&Streamer<'_>>,
@@ -116,32 +164,39 @@ impl Rewriter<'_> {
             None => Sink::staged(self.staging, draft.successor).await?,
         };
         let mut successor = Packer::begin(sink, draft.successor, origin.clone(), now).await?;
-        self.pack_committed(original, sorted, &mut successor).await?;
-        let (records, waiting) = (self.records(original, sorted).await?, sorted.waiting());
-        let needs_successor = successor.has_objects() || !records.is_empty();
+        self.pack_committed(original, &edits.accepted, sorted, &mut successor).await?;
+        let (mut records, waiting) = (self.records(original, sorted).await?, sorted.waiting());
+        records.extend(edits.records.iter().cloned());
+        let needs_successor =
+            successor.has_objects() || !records.is_empty() && sorted.lost.is_empty();
         let only_waits = !needs_successor && !waiting.is_empty() && !sorted.leaves_any_out();
         if only_waits && old.state == ContainerState::Closed {
             return Ok(None);
         }
 
         let mut outputs = Vec::new();
+        if streamer.is_some() && waiting.len() + sorted.lost.len() > 0 {
+            self.staging.backend.create(&staging::draft(&draft.ids())).await?;
+        }
         if !waiting.is_empty() {
             self.require_room_to_wait(sorted).await?;
-            if streamer.is_some() {
-                self.staging
-                    .backend
-                    .create(&staging::draft(&[draft.successor, draft.waiting]))
-                    .await?;
-            }
             let sink = Sink::staged(self.staging, draft.waiting).await?;
-            let mut packer = Packer::begin(sink, draft.waiting, origin, now).await?;
+            let mut packer = Packer::begin(sink, draft.waiting, origin.clone(), now).await?;
             packer.add_as_they_are(&waiting, &original.file).await?;
             outputs.push(packer.finish().await?.0);
         }
-        if needs_successor {
-            for record in records {
-                successor.add_record(record).await?;
+        if !sorted.lost.is_empty() {
+            let sink = Sink::staged(self.staging, draft.remains).await?;
+            let mut packer = Packer::begin(sink, draft.remains, origin, now).await?;
+            self.pack_remains(original, &sorted.lost, &mut packer).await?;
+            packer.add_records(remains::records(draft.remains, &sorted.remains)).await?;
+            if !needs_successor {
+                packer.add_records(std::mem::take(&mut records)).await?;
             }
+            outputs.push(packer.finish().await?.0);
+        }
+        if needs_successor {
+            successor.add_records(records).await?;
             let (mut output, inspection, sink) = successor.finish().await?;
             if let (Some(streamer), Sink::Spliced(splice)) = (streamer, sink) {
                 output.row = streamer.deliver(&output, inspection, splice).await?;
@@ -163,77 +218,27 @@ impl Rewriter<'_> {
         let room = self.staging.require_room_to_wait(&sorted.waiting()).await;
         room.map_err(|error| match sorted.undecided.first().and_then(|object| object.tx) {
             Some(tx) => error.context(format_args!("commit transaction {tx} or roll it back")),
-            None => error.context("purge its damaged objects"),
+            None => error.context("it has damaged objects, which need room in staging"),
         })
     }
 
-    /// Moves those whose bytes are wrong to the damaged or the torn.
-    async fn pack_committed(
+    async fn pack_remains(
         &self,
         original: &Original,
-        sorted: &mut Sorted,
-        successor: &mut Packer,
+        lost: &[Object],
+        packer: &mut Packer,
     ) -> Result<()> {
-        let (old, mut source) = (&original.row, Seeker::new(original.file.clone()));
-        for object in std::mem::take(&mut sorted.committed) {
-            if self.carry(&object, &mut source, successor).await?
-                || self.carry_from_before(object.id, &old.supersedes, successor).await?
-            {
-                continue;
-            }
-            if original.indexed.iter().all(|indexed| indexed.id != object.id) {
-                sorted.torn.insert(object.id);
-            } else if old.state == ContainerState::Preserved {
-                return Err(Error::corrupt(format!(
-                    "{} ({}) is in the same container and has no good copy, and its damaged ones would be deleted: purge it too",
-                    object.name, object.id
-                )));
-            } else {
-                sorted.damaged.push(object);
+        let mut container = Seeker::new(original.file.clone());
+        for object in lost {
+            match object.is_loose() {
+                true => {
+                    packer
+                        .add_remains(object, &mut Seeker::new(self.staging.holder(object)))
+                        .await?
+                }
+                false => packer.add_remains(object, &mut container).await?,
             }
         }
         Ok(())
-    }
-
-    async fn carry(
-        &self,
-        object: &Object,
-        container: &mut Seeker,
-        packer: &mut Packer,
-    ) -> Result<bool> {
-        if !object.is_loose() {
-            return packer.add_object(object, container, Carry::IfIntact).await;
-        }
-        let mut file = Seeker::new(self.staging.holder(object));
-        match if_found(file.read(0, 0).await)? {
-            Some(_) => packer.add_object(object, &mut file, Carry::IfIntact).await,
-            None => Ok(false),
-        }
-    }
-
-    /// A purge leaves the tiers' old copies until its successor counts, and they have the other objects too.
-    async fn carry_from_before(
-        &self,
-        id: ObjectId,
-        predecessors: &[ContainerId],
-        packer: &mut Packer,
-    ) -> Result<bool> {
-        for &container in predecessors.iter().rev() {
-            let row = self.index.container(container).await?.unwrap_or_default();
-            for tier in self.tiers.media().iter().filter(|tier| row.copy_on(tier.id).is_some()) {
-                let Ok(tier) = tier.configured() else { continue };
-                let Ok(entry) = tier.backend.stat(&tier::file(container, TAR)).await else {
-                    continue;
-                };
-                let file = tier.file(container, TAR);
-                let Ok(tail) = Tail::read(container, &file, entry.size).await else { continue };
-                if let Some(object) = tail.table.objects.iter().find(|object| object.id == id)
-                    && packer.add_object(object, &mut Seeker::new(file), Carry::IfIntact).await?
-                {
-                    return Ok(true);
-                }
-            }
-        }
-        Ok(false)
     }
 }

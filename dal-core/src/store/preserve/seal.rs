@@ -12,13 +12,13 @@ use crate::format::inspect::Inspection;
 use crate::format::record::{Record, Table};
 use crate::format::scan::Beyond;
 use crate::format::tail::{Draft, Seal, Tail};
-use crate::format::{self, keys};
+use crate::format::{self, keys, remains};
 use crate::store::index::spaces::{LAST_SEALED, PARTS, part_key};
 use crate::store::index::{Index, noted, put_container};
 use crate::store::staging::Staging;
 use crate::store::write::Transactions;
 use crate::{
-    Container, ContainerState, Hasher, NodeId, Progress, Result, Transaction, TxId, TxState,
+    Container, ContainerState, Hasher, NodeId, Object, Progress, Result, Transaction, TxId, TxState,
 };
 
 pub(crate) struct Sealer<'a> {
@@ -57,12 +57,14 @@ impl Sealer<'_> {
             return Ok(Sealing::Waits);
         }
 
-        let final_as_it_is = table
-            .objects
-            .iter()
-            .all(|object| !object.is_loose() && state(object.tx) == Some(TxState::Committed));
-        let as_indexed =
-            table.objects == original.indexed && original.scan.end == original.row.size;
+        let remains = remains::in_table(table);
+        let is_final = |object: &Object| {
+            remains.contains_key(&object.id)
+                || !object.is_loose() && state(object.tx) == Some(TxState::Committed)
+        };
+        let final_as_it_is = table.objects.iter().all(is_final);
+        let as_indexed = in_index_order(&table.objects) == original.indexed
+            && original.scan.end == original.row.size;
         if !empty && final_as_it_is && as_indexed && original.scan.beyond != Beyond::Doubtful {
             let inspection =
                 Inspection::of(original.row.id, &original.file, &original.scan, progress).await;
@@ -144,6 +146,13 @@ impl Sealer<'_> {
         tail.iter().for_each(|chunk| hasher.update(chunk));
         Ok((sealed(row, &seal, row.size + format::length(&tail), hasher), tail))
     }
+}
+
+/// Remains with no bytes have no offset, and so come first.
+fn in_index_order(objects: &[Object]) -> Vec<Object> {
+    let mut objects = objects.to_vec();
+    objects.sort_by_key(|object| (object.offset, object.id));
+    objects
 }
 
 fn sealed(closed: &Container, seal: &Seal, size: u64, hasher: Hasher) -> Container {

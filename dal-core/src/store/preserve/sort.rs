@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::{Original, Rewriter};
 use crate::format::record::Record;
+use crate::format::remains::{self, Remains};
 use crate::store::index::spaces::TOMBSTONES;
 use crate::store::lag;
 use crate::store::write::has_expired_idle;
@@ -17,6 +18,10 @@ pub(super) struct Sorted {
     pub(super) undecided: Vec<Object>,
     /// Committed, with bytes that turned out to be wrong.
     pub(super) damaged: Vec<Object>,
+    /// The same, where no staged file can come right again, or a person has given them up.
+    pub(super) lost: Vec<Object>,
+    /// The marks of those.
+    pub(super) remains: Remains,
     pub(super) rolled_back: Vec<Object>,
     /// The tombstones of those that are purged now, or were in another history.
     pub(super) tombstones: Vec<Tombstone>,
@@ -33,7 +38,7 @@ impl Sorted {
     }
 
     pub(super) fn leaves_any_out(&self) -> bool {
-        self.rolled_back.len() + self.tombstones.len() + self.moved > 0
+        self.rolled_back.len() + self.tombstones.len() + self.lost.len() + self.moved > 0
     }
 }
 
@@ -55,6 +60,7 @@ impl Rewriter<'_> {
         let spares_expired =
             transactions.values().any(has_expired_idle) && !self.sees_every_tier().await;
 
+        let remains = remains::in_table(&original.scan.table);
         let indexed: BTreeSet<_> = original.indexed.iter().map(|object| object.id).collect();
         let mut sorted = Sorted { tombstones: purged.to_vec(), ..Sorted::default() };
         let purged: BTreeSet<_> = purged.iter().map(|tombstone| tombstone.id).collect();
@@ -72,7 +78,7 @@ impl Rewriter<'_> {
             }
             // A restored staging can have another file under the id of a sealed container.
             let was_sealed = original.row.is_sealed() && (is_indexed || !original.row.is_staged());
-            let tx = object.tx.filter(|_| !was_sealed);
+            let tx = object.tx.filter(|_| !was_sealed && !remains.contains_key(&object.id));
             match tx.map_or(TxState::Committed, state_of) {
                 TxState::Committed => sorted.committed.push(object.clone()),
                 TxState::RolledBack if !(spares_expired && tx.is_some_and(has_expired)) => {

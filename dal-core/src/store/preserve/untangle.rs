@@ -3,9 +3,9 @@
 
 use futures::TryStreamExt;
 
-use super::{Original, Preserver, Run};
+use super::{Edits, Original, Preserver, Run};
 use crate::store::index::{Index, lineage::TANGLED};
-use crate::{Container, ContainerId, ContainerState, Observer, Progress, Result};
+use crate::{Container, ContainerId, ContainerState, Error, Observer, Progress, Result};
 
 /// The current containers that are tangled.
 pub(crate) async fn tangled(index: &Index) -> Result<Vec<Container>> {
@@ -26,19 +26,22 @@ impl Preserver<'_> {
     ) -> Result<()> {
         let id = row.id;
         let untangle = async {
-            let next: Option<ContainerId> = match row.is_staged() {
-                true => Some(id).filter(|_| row.node == self.journal.node),
+            let next: Vec<ContainerId> = match row.is_staged() {
+                true => Vec::from_iter(Some(id).filter(|_| row.node == self.journal.node)),
                 false => {
                     let original = self.fetch(row, observer.progress()).await?;
-                    let rewritten = self.rewrite(&original, &[], observer.progress()).await;
+                    let rewritten =
+                        self.rewrite(&original, &Edits::default(), observer.progress()).await;
                     self.sweeper.tidy_staging().await?;
-                    rewritten?.successor
+                    let rewritten = rewritten?;
+                    rewritten.warnings.iter().for_each(|warning| observer.warn(warning));
+                    rewritten.to_seal()
                 }
             };
-            match next {
-                Some(next) => self.finish(next, &mut Run::new(observer)).await,
-                None => Ok(()),
+            for next in next {
+                self.finish(next, &mut Run::new(observer)).await?;
             }
+            Ok::<_, Error>(())
         };
         untangle.await.map_err(|error| error.context(format_args!("merging container {id}")))
     }
@@ -50,6 +53,13 @@ impl Preserver<'_> {
         if let Some((_, error)) = salvaged.unseen.filter(|_| !salvaged.whole) {
             return Err(error);
         }
-        Original::read(self.index, salvaged.file, row.size, row).await
+        let size = if salvaged.is_nowhere { 0 } else { row.size };
+        let mut original = Original::read(self.index, salvaged.file, size, row).await?;
+        if original.lacks_records {
+            let records = &mut original.scan.table.records;
+            let orphans = self.orphaned_records(original.row.id, records).await?;
+            records.extend(orphans);
+        }
+        Ok(original)
     }
 }
