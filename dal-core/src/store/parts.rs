@@ -194,8 +194,7 @@ impl<'a> Crew<'a> {
 
     pub(super) fn repairer(self) -> Repairer<'a> {
         let Self { parts: Parts { tiers, maintenance, .. }, index, .. } = self;
-        let (copier, sweeper) = (self.copier(), self.sweeper());
-        Repairer { index, tiers, copier, sweeper, maintenance }
+        Repairer { index, tiers, preserver: self.preserver(), maintenance }
     }
 
     pub(super) fn purger(self) -> Purger<'a> {

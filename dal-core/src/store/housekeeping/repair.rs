@@ -1,73 +1,98 @@
 //! Repair: gives every tier a good copy of every container, with the very bytes that were sealed.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use futures::TryStreamExt;
 
+use super::move_on::Stuck;
+use super::standing;
 use crate::format::inspect::damaged_objects;
 use crate::store::checks::{Finding, Findings};
 use crate::store::index::{Index, lineage};
-use crate::store::preserve::{Copier, Source, Survey, Sweeper};
+use crate::store::preserve::{Preserver, Source, Survey};
 use crate::store::tiers::{TierInUse, Tiers};
 use crate::{
-    CheckResult, Container, ContainerId, ContainerState, CopyState, Error, Object, Observer,
-    Progress, Result,
+    CheckResult, Container, ContainerId, ContainerState, CopyState, Error, Observer, Progress,
+    Result,
 };
 
 pub(crate) struct Repairer<'a> {
     pub(crate) index: &'a Index,
     pub(crate) tiers: &'a Tiers,
-    pub(crate) copier: Copier<'a>,
-    pub(crate) sweeper: Sweeper<'a>,
+    pub(crate) preserver: Preserver<'a>,
     /// Taken for one container at a time, so that a long repair does not keep staging from being freed.
     pub(crate) maintenance: &'a tokio::sync::Mutex<()>,
 }
 
 type Failures = Vec<(Arc<TierInUse>, (CheckResult, Error))>;
 
+enum Healing {
+    /// With the targets that were not healed.
+    Copied(Failures),
+    Stuck(Stuck),
+}
+
 impl Repairer<'_> {
     pub(crate) async fn run(&self, observer: &Observer<Finding>) -> Result<Findings> {
         let alone = self.maintenance.lock().await;
-        self.sweeper.tidy_staging().await?;
+        self.preserver.sweeper.tidy_staging().await?;
         drop(alone);
         let survey = Survey::take(self.index, self.tiers).await?;
         self.tiers.require_writer()?;
         survey.require_all_known()?;
         survey.require_current_index(self.index, self.tiers).await?;
         let (needy, mut findings) = self.needy(&survey, observer).await?;
+        let mut stuck = BTreeMap::new();
         for id in needy {
             let _alone = self.maintenance.lock().await;
             let row = self.note_losses(id, &survey).await?;
             if !row.is_sealed() {
                 continue;
             }
-            let targets = self.copier.lacking(&row);
-            let (failures, lost) = self.heal(&row, &targets, observer.progress()).await?;
-            // A source that turned out to be bad has become a target too.
-            let after = self.index.known_container(id).await?;
-            let changed = |tier: &Arc<TierInUse>| {
-                !row.counts_on(tier.id) || row.copy_on(tier.id) != after.copy_on(tier.id)
-            };
-            for tier in self.tiers.media().into_iter().filter(changed) {
-                let finding = match failures.iter().find(|(failed, _)| failed.name == tier.name) {
-                    Some((_, (result, cause))) => {
-                        Finding::failed(&row, &tier.name, *result, cause).naming(&lost)
-                    }
-                    None if after.counts_on(tier.id) => {
-                        Finding::new(&row, &tier.name, Some(CheckResult::Ok))
-                    }
-                    None => Finding::new(&row, &tier.name, Some(CheckResult::Corrupt)),
-                };
-                findings.report(finding, observer);
-            }
-            if row.state == ContainerState::Sealed {
-                self.copier.free_staging(&after, false).await?;
+            match self.heal(&row, observer.progress()).await? {
+                Healing::Copied(failures) => {
+                    self.report(&row, &failures, &mut findings, observer).await?
+                }
+                Healing::Stuck(container) => _ = stuck.insert(id, container),
             }
         }
-        let pending =
-            self.sweeper.delete_superseded(&survey, |warning| observer.warn(warning)).await?;
+        self.move_on(stuck, &mut findings, observer).await?;
+
+        let Preserver { copier, sweeper, .. } = &self.preserver;
+        standing::report(&copier.recorder.assessor, |_| true, &mut findings, observer).await?;
+        let pending = sweeper.delete_superseded(&survey, |warning| observer.warn(warning)).await?;
         findings.incomplete += pending.iter().map(|row| row.copies.len() as u64).sum::<u64>();
-        Ok(findings)
+        sweeper.gate.remove_variants().await.map(|()| findings)
+    }
+
+    /// Tells what became of each copy of `before` that needed anything, and frees staging.
+    async fn report(
+        &self,
+        before: &Container,
+        failures: &Failures,
+        findings: &mut Findings,
+        observer: &Observer<Finding>,
+    ) -> Result<()> {
+        // A source that turned out to be bad has become a target too.
+        let after = self.index.known_container(before.id).await?;
+        let changed = |tier: &Arc<TierInUse>| {
+            !before.counts_on(tier.id) || before.copy_on(tier.id) != after.copy_on(tier.id)
+        };
+        for tier in self.tiers.media().into_iter().filter(changed) {
+            let finding = match failures.iter().find(|(failed, _)| failed.name == tier.name) {
+                Some((_, (result, cause))) => Finding::failed(before, &tier.name, *result, cause),
+                None if after.counts_on(tier.id) => {
+                    Finding::new(before, &tier.name, Some(CheckResult::Ok))
+                }
+                None => Finding::new(before, &tier.name, Some(CheckResult::Corrupt)),
+            };
+            findings.report(finding, observer);
+        }
+        if before.state == ContainerState::Sealed {
+            self.preserver.copier.free_staging(&after, false).await?;
+        }
+        Ok(())
     }
 
     pub(crate) async fn plan(&self, observer: &Observer<Finding>) -> Result<Findings> {
@@ -98,7 +123,7 @@ impl Repairer<'_> {
         let (mut needy, mut rows) = (Vec::new(), self.index.containers());
         while let Some(row) = rows.try_next().await? {
             let ours = row.state == ContainerState::Preserved
-                || row.is_sealed() && row.node == self.copier.node;
+                || row.is_sealed() && row.node == self.preserver.copier.node;
             let copies = needs(&row, survey).count() as u64;
             if ours && copies > 0 && lineage::is_tangled(self.index, row.id).await? {
                 observer.warn(format_args!(
@@ -115,77 +140,52 @@ impl Repairer<'_> {
     }
 
     /// Records the copies that counted until the inventory found them gone or cut. Gives the row after that.
-    async fn note_losses(&self, id: ContainerId, survey: &Survey) -> Result<Container> {
-        let (row, recorder) = (self.index.known_container(id).await?, &self.copier.recorder);
+    pub(super) async fn note_losses(&self, id: ContainerId, survey: &Survey) -> Result<Container> {
+        let (row, recorder) =
+            (self.index.known_container(id).await?, &self.preserver.copier.recorder);
         for (tier, _) in needs(&row, survey).filter(|(tier, _)| row.counts_on(tier.id)) {
-            recorder.note_fault(&row, tier, self.copier.who).await?;
+            recorder.note_fault(&row, tier, self.preserver.copier.who).await?;
         }
         self.index.known_container(id).await
     }
 
-    /// Gives the targets that were not healed, and the objects that no copy has intact.
-    async fn heal(
-        &self,
-        row: &Container,
-        targets: &[Arc<TierInUse>],
-        progress: &Progress,
-    ) -> Result<(Failures, Vec<Object>)> {
-        let failures = self.copier.replicate(row, targets, progress).await?.failures;
+    async fn heal(&self, row: &Container, progress: &Progress) -> Result<Healing> {
+        let copier = &self.preserver.copier;
+        let mut failures = copier.replicate(row, &copier.lacking(row), progress).await?.failures;
         // A source may have turned out to be bad too.
         let row = &self.index.known_container(row.id).await?;
         let has_good_copy = self.tiers.media().iter().any(|tier| row.counts_on(tier.id));
-        if has_good_copy && self.copier.lacking(row).len() > failures.len() {
-            let failures =
-                self.copier.replicate(row, &self.copier.lacking(row), progress).await?.failures;
-            return Ok((failures, Vec::new()));
+        if has_good_copy && copier.lacking(row).len() > failures.len() {
+            failures = copier.replicate(row, &copier.lacking(row), progress).await?.failures;
         }
         if failures.is_empty() || has_good_copy {
-            return Ok((failures, Vec::new()));
+            return Ok(Healing::Copied(failures));
         }
+        let healing = self.heal_from_pieces(row, progress).await;
+        copier.gate.remove_scratch().await.and(healing)
+    }
 
-        let salvaged = match self.copier.assemble(row).await {
+    async fn heal_from_pieces(&self, row: &Container, progress: &Progress) -> Result<Healing> {
+        let (copier, targets) = (&self.preserver.copier, self.preserver.copier.lacking(row));
+        let all_fail = |failure: (CheckResult, Error)| {
+            Healing::Copied(targets.iter().map(|tier| (tier.clone(), failure.clone())).collect())
+        };
+        let salvaged = match copier.assemble(row).await {
             Ok(salvaged) => salvaged,
-            Err(error) => {
-                let failure = (CheckResult::of_failure(&error), error);
-                return Ok((
-                    failures.into_iter().map(|(tier, _)| (tier, failure.clone())).collect(),
-                    Vec::new(),
-                ));
-            }
+            Err(error) => return Ok(all_fail((CheckResult::of_failure(&error), error))),
         };
-        let outcome = if salvaged.whole {
-            let source = [Source { tier: None, file: salvaged.file.clone() }];
-            (
-                self.copier
-                    .replicate_from(row, &source, &self.copier.lacking(row), progress)
-                    .await?
-                    .failures,
-                Vec::new(),
-            )
-        } else {
-            let mut lost = self.index.objects_in(row.id).await?;
-            let ids: std::collections::BTreeSet<_> =
-                damaged_objects(&salvaged.file, &lost).await?.into_iter().collect();
-            lost.retain(|object| ids.contains(&object.id));
-            let beyond_repair = Error::corrupt(match lost.len() {
-                0 => "no copy is whole, though every object can be read. The copies are kept"
-                    .to_owned(),
-                count => format!(
-                    "no copy has these objects intact: {count}. The copies are kept, and the other objects can be read"
-                ),
-            });
-            let failure = |tier: &TierInUse| match row.copy_on(tier.id).map(|copy| copy.state) {
-                Some(CopyState::Corrupt) => CheckResult::Corrupt,
-                _ => CheckResult::Missing,
-            };
-            let failures = failures.into_iter().map(|(tier, _)| {
-                let failure =
-                    salvaged.unseen.clone().unwrap_or((failure(&tier), beyond_repair.clone()));
-                (tier, failure)
-            });
-            (failures.collect(), lost)
-        };
-        self.copier.gate.remove_scratch().await.map(|()| outcome)
+        if salvaged.whole {
+            let source = [Source { tier: None, file: salvaged.file }];
+            let outcome = copier.replicate_from(row, &source, &targets, progress).await?;
+            return Ok(Healing::Copied(outcome.failures));
+        }
+        if let Some(failure) = salvaged.unseen {
+            return Ok(all_fail(failure));
+        }
+        let mut lost = self.index.objects_in(row.id).await?;
+        let ids: BTreeSet<_> = damaged_objects(&salvaged.file, &lost).await?.into_iter().collect();
+        lost.retain(|object| ids.contains(&object.id));
+        Ok(Healing::Stuck(Stuck { lost, is_nowhere: salvaged.is_nowhere }))
     }
 }
 

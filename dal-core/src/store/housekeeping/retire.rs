@@ -61,9 +61,23 @@ impl Retirer<'_> {
         let needed = self.min_copies.unwrap_or(answering.max(1));
         let mut rows = self.preserved();
         while let Some(row) = rows.try_next().await? {
-            require_enough(name, &row, holders(&row, &survey).count(), needed)?;
+            if let Err(error) = require_enough(name, &row, holders(&row, &survey).count(), needed) {
+                return Err(self.with_way_on(name, error).await);
+            }
         }
         Ok((survey, needed))
+    }
+
+    /// A repair writes no successor while a tier is away that may have a good copy.
+    async fn with_way_on(&self, name: &TierName, error: Error) -> Error {
+        let answers = async { self.tiers.reach(&*self.tiers.named(name)?).await.map(drop) };
+        match answers.await {
+            Ok(()) => error,
+            Err(_) => Error::refused(format!(
+                "{error}. If that waits for {name}, and {name} is gone for good, point it at a blank \
+                 medium and run `dal tier replace {name}`"
+            )),
+        }
     }
 
     async fn require_readable(

@@ -28,9 +28,11 @@ pub(crate) struct Original {
 impl Original {
     pub(crate) async fn staged(index: &Index, staging: &Staging, row: Container) -> Result<Self> {
         let Some(&size) = staging.containers().await?.get(&row.id) else {
-            return Err(Error::corrupt(
-                "its file is missing from staging: put it back, or run `dal repair`, which names what is lost with it",
-            ));
+            return Err(Error::corrupt(format!(
+                "its file is missing from staging: put it back, or give it up with \
+                 `dal repair --accept-loss {} --reason TEXT --yes`",
+                row.id
+            )));
         };
         Self::read(index, staging.container(row.id), size, row).await
     }
