@@ -38,7 +38,7 @@ pub use checks::{Finding, Findings};
 #[cfg(feature = "archive")]
 pub(crate) use facts::NewFacts;
 pub use health::Loss;
-pub use housekeeping::{AuditLevel, AuditOptions, PurgeOutcome, RetireOptions};
+pub use housekeeping::{Accepted, AuditLevel, AuditOptions, PurgeOutcome, RetireOptions};
 pub use nodes::Node;
 pub use notices::Notice;
 use parts::Parts;

@@ -208,7 +208,7 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
             (Some(_), _) => status.nodes.push(node),
             (None, 0) => {}
             (None, lost) => status.warnings.push(format!(
-                "node {id} was given up, and only it held objects: {lost}. Bring its staging back, or purge those that `dal node forget {id}` lists",
+                "node {id} was given up, and only it held objects: {lost}. Bring its staging back, or see `dal ls --health lost`",
                 id = node.id
             )),
         }
@@ -229,7 +229,7 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
         if index.known_container(id).await?.is_staged() {
             status
                 .warnings
-                .push(format!("container {id} is missing from staging: put it back, or run `dal rebuild` and purge any objects that it lists as lost"));
+                .push(format!("container {id} is missing from staging: put it back, or give it up with `dal repair --accept-loss {id} --reason TEXT --yes`"));
         }
     }
     let tangled = preserve::tangled(index).await?.len();

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
-use crate::backend::IndexStore;
+use crate::backend::{ByteStream, IndexStore};
+use crate::store::housekeeping::originals;
 use crate::store::leases::{AUDIT, HOUSEKEEPING};
 use crate::store::{preserve, rebuild};
 use crate::{
-    AuditOptions, Builder, Container, Finding, Findings, ObjectId, Observer, PreserveOptions,
-    Preserved, PurgeOutcome, Rebuilt, Result, RetireOptions, Store, Tier, TierName,
+    Accepted, AuditOptions, Builder, Container, Digest, Finding, Findings, Loss, ObjectId,
+    Observer, PreserveOptions, Preserved, PurgeOutcome, Rebuilt, Result, RetireOptions, Store,
+    Tier, TierName,
 };
 
 /// Housekeeping.
@@ -90,6 +92,9 @@ impl Store {
     }
 
     /// Heals damaged and missing copies, fills new tiers, and deletes superseded copies.
+    ///
+    /// Where no copy of a container can be made whole, its intact objects get a new one. The bytes
+    /// of the others are looked for by their SHA-256, in all that staging and the tiers hold.
     pub async fn repair(&self, observer: &Observer<Finding>) -> Result<Findings> {
         let lease = self.parts.ready_to_keep_house().await?;
         let crew = self.parts.crew(&lease.index, &self.who);
@@ -98,6 +103,28 @@ impl Store {
             crew.repairer().run(observer).await
         };
         lease.during(repair).await
+    }
+
+    /// Puts a file into staging, from which the next [`repair`](Self::repair) heals each lost
+    /// object that has its SHA-256. That repair then removes it.
+    pub async fn supply_original(&self, body: ByteStream, size: u64, sha256: Digest) -> Result<()> {
+        self.parts.ready_to_write().await?;
+        originals::receive(&self.parts.staging, body, size, sha256).await
+    }
+
+    /// Gives up lost objects, or lost containers with their objects, so that audits pass again.
+    ///
+    /// It is no purge: each object keeps its name, its digest and its damaged bytes, stays listed as
+    /// lost, and can still be healed. It refuses an object that is not lost.
+    pub async fn accept_loss(
+        &self,
+        ids: &[uuid::Uuid],
+        reason: &str,
+        observer: &Observer<Loss>,
+    ) -> Result<Accepted> {
+        let lease = self.parts.ready_to_keep_house().await?;
+        let repairer = self.parts.crew(&lease.index, &self.who).repairer();
+        lease.during(repairer.accept(ids, reason, observer)).await
     }
 
     /// Reports the copies that [`repair`](Self::repair) would write, and changes nothing.

@@ -1,15 +1,19 @@
 //! Keeping containers good for as long as they live: audit, repair, purge and changes of media.
 
+mod accept;
 mod audit;
 mod examine;
 mod fault;
 mod media;
+mod move_on;
+pub(crate) mod originals;
 mod purge;
 mod repair;
 mod retire;
 mod standing;
 mod worklist;
 
+pub use accept::Accepted;
 pub(crate) use audit::Auditor;
 pub use audit::{AuditLevel, AuditOptions};
 pub(crate) use media::Media;

@@ -3,15 +3,17 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::store::index::Index;
 use crate::store::index::spaces::{TOMBSTONES, TRANSACTIONS};
+use crate::store::index::{Index, damage};
 use crate::{
-    Check, CheckMethod, CheckResult, Container, ContainerId, ContainerState, CopyState, Error,
-    ObjectId, Result, Subject, TierName, TxState,
+    Acceptance, Check, CheckMethod, CheckResult, Container, ContainerId, ContainerState, CopyState,
+    Error, ObjectId, Result, Subject, TierName, TxState,
 };
 
 /// Who does what nobody asked for by name.
 const THE_STORE: &str = "dal";
+
+const ACCEPT_LOSS: &str = "accept-loss";
 
 /// One line of a history.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,7 +23,7 @@ pub struct Event {
     /// When.
     pub time: Timestamp,
     /// What: `put`, `prepare`, `commit`, `rollback`, `create`, `seal`, `copy`, `audit`, `verify`,
-    /// `read`, `repair` or `purge`.
+    /// `read`, `repair`, `accept-loss` or `purge`.
     pub kind: String,
     /// How it ended.
     pub result: CheckResult,
@@ -53,6 +55,11 @@ impl Event {
             method: None,
             detail: None,
         }
+    }
+
+    fn of_acceptance(Acceptance { time, who, reason }: Acceptance, container: ContainerId) -> Self {
+        let event = Self::new(time, ACCEPT_LOSS, &who, container);
+        Self { result: CheckResult::Missing, detail: Some(reason), ..event }
     }
 
     fn of_check(check: Check) -> Self {
@@ -90,6 +97,9 @@ async fn of_container(index: &Index, row: &Container) -> Result<Vec<Event>> {
     for &id in row.supersedes.iter().chain([&row.id]) {
         events.extend(index.checks(Subject::Container(id)).await?.into_iter().map(Event::of_check));
     }
+    let is_own = |id: &ContainerId| *id == row.id || row.supersedes.contains(id);
+    let lost = damage::lost_containers(index).await?.into_iter().filter(|(id, _)| is_own(id));
+    events.extend(lost.map(|(id, acceptance)| Event::of_acceptance(acceptance, id)));
     Ok(events)
 }
 
@@ -141,8 +151,20 @@ async fn of_object(index: &Index, id: ObjectId) -> Result<Vec<Event>> {
 
     let own = index.checks(Subject::Object(id)).await?;
     let row = index.container(container).await?.unwrap_or_default();
-    events.extend(sealing_and_copies(&row));
+    if !damage::remains_in(index, container).await?.contains_key(&id) {
+        events.extend(sealing_and_copies(&row));
+    }
     for &container in row.supersedes.iter().chain([&container]) {
+        let mark = damage::remains_in(index, container).await?.remove(&id);
+        // A check of remains passes, and says nothing of the object.
+        if let Some(acceptance) = mark {
+            let is_new = |new: &Acceptance| {
+                events.iter().all(|event| (event.time, &*event.kind) != (new.time, ACCEPT_LOSS))
+            };
+            let acceptance = acceptance.filter(is_new);
+            events.extend(acceptance.map(|acceptance| Event::of_acceptance(acceptance, container)));
+            continue;
+        }
         let checks = index.checks(Subject::Container(container)).await?.into_iter();
         let shared = checks.filter(|check| own.iter().all(|own| own.id != check.id));
         events.extend(shared.filter_map(for_an_object_not_named).map(Event::of_check));

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use futures::{TryStreamExt, stream::BoxStream};
 
+use super::losses::give_up;
 use super::rebuilder::Rebuilder;
 use crate::backend::NameQuery;
 use crate::store::index::spaces::{FACTS, TOMBSTONES, TRANSACTIONS};
@@ -28,8 +29,10 @@ impl Rebuilder<'_> {
                 }
                 None if row.is_staged() && (row.node != self.node || row.objects == 0) => {}
                 None => self.problem(format_args!(
-                    "container {} would be lost, with {} objects",
-                    row.id, row.objects
+                    "container {} would be lost, with {} objects. {}",
+                    row.id,
+                    row.objects,
+                    give_up(row.id)
                 )),
             }
         }

@@ -3,7 +3,7 @@
 use super::rebuilder::{Rebuilder, listed_copy};
 use crate::backend::Batch;
 use crate::store::index::{merge_check, put_container};
-use crate::{Container, CopyState, Result, Subject};
+use crate::{Container, ContainerId, CopyState, Result, Subject};
 
 impl Rebuilder<'_> {
     pub(super) async fn look_for_losses(&mut self, row: &Container) -> Result<()> {
@@ -11,12 +11,12 @@ impl Rebuilder<'_> {
         if let Some(previous) = row.previous
             && self.index.container(previous).await?.is_none()
         {
-            self.problem(format_args!("there is a gap: container {previous}, sealed before {id}, is on no tier within reach"));
+            self.problem(format_args!("there is a gap: container {previous}, sealed before {id}, is on no tier within reach. {}", give_up(previous)));
         }
         if self.is_lost(row) && (row.objects > 0 || row.is_sealed()) {
             self.problem(format_args!(
-                "container {id} is neither in staging nor on a tier. Unless it can be brought back, \
-                 put the files of its objects again, and purge the lost ones"
+                "container {id} is neither in staging nor on a tier. {}",
+                give_up(id)
             ));
             for object in self.index.objects_in(id).await? {
                 self.observer.warn(format_args!("object {} is lost: {}", object.id, object.name));
@@ -68,4 +68,10 @@ impl Rebuilder<'_> {
         }
         Ok(row)
     }
+}
+
+pub(super) fn give_up(id: ContainerId) -> String {
+    format!(
+        "Unless it can be brought back, run `dal repair --accept-loss {id} --reason TEXT --yes`"
+    )
 }

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use super::rebuilder::Rebuilder;
 use crate::backend::{Batch, Change};
 use crate::format::record::Record;
-use crate::store::index::Projection;
 use crate::store::index::spaces::{DECISIONS, Space, TRANSACTIONS};
+use crate::store::index::{Projection, damage};
 use crate::{Result, Transaction, TxId, TxState};
 
 /// Who a transaction's state is put down to when no record of it was found.
@@ -81,6 +81,14 @@ impl Rebuilder<'_> {
     ) -> Result<()> {
         let state = match row.as_ref().map(|row| (row.state, row.objects)) {
             Some((TxState::Committed | TxState::Prepared, objects)) if found.objects < objects => {
+                // Nobody can tell what was in a container that the index never read.
+                let lost = damage::lost_containers(self.index).await?;
+                if lost
+                    .iter()
+                    .any(|(_, accepted)| row.as_ref().is_some_and(|row| row.time <= accepted.time))
+                {
+                    return Ok(());
+                }
                 self.problem(format_args!(
                     "transaction {id} is incomplete: {} of its {objects} objects were found",
                     found.objects
