@@ -8,6 +8,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::health::Census;
+use super::index::damage;
 use super::nodes::{self, Node};
 use super::parts::Parts;
 use super::settings::is_stale;
@@ -174,9 +175,13 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
     let (mut rows, now, mut staged) = (index.containers(), parts.ids.now(), Vec::new());
     let mut recent = lag::Recent::up_to(now);
     let (assessor, mut census) = (parts.assessor().for_many().await?, Census::default());
+    let held = damage::held_for_a_decision(index).await?;
     while let Some(row) = rows.try_next().await? {
         recent.consider(&row);
         census.add(&assessor, &row).await?;
+        if row.state == ContainerState::Superseded && held.contains(&row.id) {
+            continue;
+        }
         for (tier, counts) in in_use.iter().zip(&mut status.tiers) {
             let every = tier
                 .configured()

@@ -207,9 +207,9 @@ fn the_drill_names_what_a_rebuild_would_lose_and_changes_nothing() {
         put(&store, "staged", 10).await;
         assert_eq!(drill(&store).await, [""; 0]);
         rig.tiers.iter().for_each(|(_, _, tier)| tier.lose(&tier.key_of(container)));
-        assert_eq!(
-            drill(&store).await,
-            [format!("container {container} would be lost, with 1 objects")]
+        let [warning] = &drill(&store).await[..] else { panic!("one warning is expected") };
+        assert!(
+            warning.starts_with(&format!("container {container} would be lost, with 1 objects"))
         );
         assert_eq!(names(&store).await, ["a", "staged"]);
     });

@@ -155,7 +155,9 @@ fn a_container_lost_from_staging_is_reported_until_its_objects_are_purged() {
         let lost = put(&store, "lost", 10).await;
         rig.staging.lose(&staged(&lost));
         let store = rig.open().await;
-        assert!(store.status().await.unwrap().warnings[0].contains("missing from staging"));
+        let warnings = store.status().await.unwrap().warnings;
+        assert!(warnings[0].starts_with(&format!("lost ({}) is lost", lost.id)));
+        assert!(warnings[1].contains("missing from staging"));
         put(&store, "later", 10).await;
         assert_fails(store.preserve().await, ErrorKind::Corrupt, "missing from staging");
         assert!(

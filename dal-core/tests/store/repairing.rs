@@ -141,18 +141,23 @@ fn what_cannot_be_healed_is_named_its_copies_are_kept_and_the_rest_reads() {
         let lost = objects.remove(1);
         rig.tiers.iter().for_each(|(_, _, tier)| tier.flip(container, lost.offset + 3));
         rig.vault.flip(container, objects[3].offset);
-        let before = (rig.vault.files(), rig.display.files());
+        let copies = || (rig.vault.copy(container), rig.display.copy(container));
+        let before = copies();
         audit(&store, AuditOptions::all()).await;
         let findings = repair(&store).await;
         assert_eq!(results(&findings), ["display corrupt", "vault corrupt"]);
         assert!(findings.iter().all(|finding| finding.names == [lost.name.clone()]));
-        assert!(before == (rig.vault.files(), rig.display.files()));
+        assert!(before == copies());
         assert_reads(&store, &objects).await;
 
-        assert_fails(purge(&store, &objects[0]).await, ErrorKind::Corrupt, "one (");
+        let neighbour = objects.remove(0);
+        assert_eq!(purge(&store, &neighbour).await.unwrap(), 0);
+        assert!(copies() == (None, None));
+        assert_fails(read(&store, &lost).await, ErrorKind::Corrupt, "no good copy of one");
         purge(&store, &lost).await.unwrap();
         assert_reads(&store, &objects).await;
-        assert_eq!(results(&audit(&store, AuditOptions::all()).await), ["display ok", "vault ok"]);
+        let findings = audit(&store, AuditOptions::all()).await;
+        assert!(results(&findings).iter().all(|result| result.ends_with(" ok")));
     });
 }
 

@@ -5,10 +5,11 @@ use std::collections::BTreeSet;
 use futures::TryStreamExt;
 
 use super::Index;
-use super::spaces::{FACTS, Space};
+use super::lineage::TANGLED;
+use super::spaces::{FACTS, Space, TOMBSTONES};
 use crate::backend::{Batch, Change};
 use crate::format::remains::{self, Mark, Remains};
-use crate::{Acceptance, Check, ContainerId, ObjectId, Result, Subject};
+use crate::{Acceptance, Check, Container, ContainerId, ContainerState, ObjectId, Result, Subject};
 
 /// By check: the objects that a failed check of a whole copy has named.
 const NAMED: Space<Vec<ObjectId>> = Space::new("damaged-objects");
@@ -50,6 +51,34 @@ pub(crate) async fn containers_with_remains(index: &Index) -> Result<BTreeSet<Co
     let container = |key: String| key.split('/').nth(1)?.parse::<ContainerId>().ok();
     let keys = index.scan(FACTS, remains::PREFIX);
     keys.try_filter_map(|(key, _)| std::future::ready(Ok(container(key)))).try_collect().await
+}
+
+/// The superseded containers whose copies stay for now, since they are the damaged originals of an
+/// object whose loss nobody has accepted. One that holds a purged object does not stay.
+pub(crate) async fn held_for_a_decision(index: &Index) -> Result<BTreeSet<ContainerId>> {
+    let mut held = BTreeSet::new();
+    for id in containers_with_remains(index).await? {
+        let is_current = |row: &Container| row.state != ContainerState::Superseded;
+        if let Some(row) = index.container(id).await?.filter(is_current)
+            && remains_in(index, id).await?.values().any(Option::is_none)
+        {
+            held.extend(row.supersedes);
+        }
+    }
+    if held.is_empty() {
+        return Ok(held);
+    }
+    let homes = index.scan(TOMBSTONES, "").map_ok(|(_, tombstone)| tombstone.container);
+    for home in homes.try_collect::<BTreeSet<_>>().await? {
+        let earlier = index.container(home).await?.unwrap_or_default().supersedes;
+        held.retain(|id| *id != home && !earlier.contains(id));
+    }
+    // Two histories have met in these, so they may hold what either has purged.
+    let mut tangled = index.scan(TANGLED, "");
+    while let Some((_, id)) = tangled.try_next().await? {
+        held.remove(&id);
+    }
+    Ok(held)
 }
 
 /// The containers whose loss a person has accepted.

@@ -166,7 +166,9 @@ impl Rewriter<'_> {
         let mut successor = Packer::begin(sink, draft.successor, origin.clone(), now).await?;
         self.pack_committed(original, &edits.accepted, sorted, &mut successor).await?;
         let (mut records, waiting) = (self.records(original, sorted).await?, sorted.waiting());
+        let marks = remains::records(draft.remains, &sorted.remains);
         records.extend(edits.records.iter().cloned());
+        sorted.added = edits.records.iter().chain(&marks).cloned().collect();
         let needs_successor =
             successor.has_objects() || !records.is_empty() && sorted.lost.is_empty();
         let only_waits = !needs_successor && !waiting.is_empty() && !sorted.leaves_any_out();
@@ -189,7 +191,7 @@ impl Rewriter<'_> {
             let sink = Sink::staged(self.staging, draft.remains).await?;
             let mut packer = Packer::begin(sink, draft.remains, origin, now).await?;
             self.pack_remains(original, &sorted.lost, &mut packer).await?;
-            packer.add_records(remains::records(draft.remains, &sorted.remains)).await?;
+            packer.add_records(marks).await?;
             if !needs_successor {
                 packer.add_records(std::mem::take(&mut records)).await?;
             }

@@ -22,6 +22,8 @@ pub(super) struct Sorted {
     pub(super) lost: Vec<Object>,
     /// The marks of those.
     pub(super) remains: Remains,
+    /// The records that the rewrite itself makes, apart from tombstones.
+    pub(super) added: Vec<Record>,
     pub(super) rolled_back: Vec<Object>,
     /// The tombstones of those that are purged now, or were in another history.
     pub(super) tombstones: Vec<Tombstone>,

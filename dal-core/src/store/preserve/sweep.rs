@@ -8,7 +8,7 @@ use super::Survey;
 use crate::backend::{Batch, Entry};
 use crate::format::keys::{self, staging};
 use crate::store::gate::{Gate, Verdict};
-use crate::store::index::{PAGE, lineage, lineage::TANGLED};
+use crate::store::index::{PAGE, damage, lineage, lineage::TANGLED};
 use crate::store::lag;
 use crate::store::tiers::TierInUse;
 use crate::store::write::Journal;
@@ -122,6 +122,7 @@ impl Sweeper<'_> {
     async fn superseded(&self, survey: &Survey) -> Result<Vec<(Container, Vec<Container>)>> {
         let (mut rows, media) = (self.gate.index.containers(), self.gate.tiers.media());
         let mut pending = BTreeMap::<_, (_, Vec<_>)>::new();
+        let held = damage::held_for_a_decision(self.gate.index).await?;
         while let Some(mut row) = rows.try_next().await? {
             if row.state != ContainerState::Superseded {
                 // Successors have greater ids, so their predecessors have been seen.
@@ -130,7 +131,7 @@ impl Sweeper<'_> {
                 }
                 continue;
             }
-            if self.is_in_flight(&row).await? {
+            if held.contains(&row.id) || self.is_in_flight(&row).await? {
                 continue;
             }
             // The listing may show a copy that the index had crossed off, as on a medium that came back.

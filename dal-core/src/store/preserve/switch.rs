@@ -25,6 +25,7 @@ impl Rewriter<'_> {
         // The other records are indexed already, and what they say may be changing meanwhile.
         let tombstones: Vec<_> = sorted.tombstones.iter().cloned().map(Record::Tombstone).collect();
         projection.records(&tombstones).await?;
+        projection.records(&sorted.added).await?;
         let mut batch = Batch { durable: true, ..projection.into_batch().await? };
 
         let (id, changes) = (original.row.id, &mut batch.changes);
