@@ -7,8 +7,9 @@ use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use crate::store::index::{PAGE, spaces::TOMBSTONES};
 use crate::store::{read, status};
 use crate::{
-    Container, ContainerId, ContainerState, Content, Event, Health, ListOptions, Loss, Object,
-    ObjectId, ObjectInfo, Page, Result, Status, Store, Tombstone, Transaction, TxId,
+    Comparison, Container, ContainerId, ContainerState, Content, Event, Health, ListOptions, Loss,
+    Object, ObjectId, ObjectInfo, Page, Result, Sought, Status, Store, Tombstone, Transaction,
+    TxId,
 };
 
 /// Reading.
@@ -44,6 +45,20 @@ impl Store {
     pub async fn health_of(&self, objects: &[Object]) -> Result<Vec<Health>> {
         self.parts.ready_to_read().await?;
         self.parts.assessor().of_each(objects).await
+    }
+
+    /// Whether each of `files` is stored, and how safely, in the same order. It reads no content.
+    ///
+    /// If any has no name, it reads every object's row, so ask for many at once.
+    pub async fn compare(&self, files: &[Sought]) -> Result<Vec<Comparison>> {
+        self.compare_within(files, "").await
+    }
+
+    /// The same, where only the objects count whose names start with `prefix`.
+    pub async fn compare_within(&self, files: &[Sought], prefix: &str) -> Result<Vec<Comparison>> {
+        self.parts.ready_to_read().await?;
+        self.parts.tiers.reload().await?;
+        self.parts.assessor().compare(files, prefix).await
     }
 
     /// Every committed object that is lost, whether or not that has been accepted.

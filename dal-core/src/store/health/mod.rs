@@ -5,6 +5,7 @@
 
 mod assessor;
 mod census;
+mod compare;
 mod condition;
 mod harm;
 mod listing;
@@ -13,4 +14,5 @@ mod review;
 pub(crate) use assessor::Assessor;
 pub use census::Loss;
 pub(crate) use census::{Census, WAY_ON, is_on_no_tier};
+pub use compare::{Comparison, Sought, Standing};
 pub(crate) use condition::Condition;
