@@ -37,7 +37,7 @@ pub use builder::Builder;
 pub use checks::{Finding, Findings};
 #[cfg(feature = "archive")]
 pub(crate) use facts::NewFacts;
-pub use health::{Comparison, Loss, Sought, Standing};
+pub use health::{Assessment, Comparison, Loss, Sought, Standing};
 pub use housekeeping::{Accepted, AuditLevel, AuditOptions, PurgeOutcome, RetireOptions};
 pub use nodes::Node;
 pub use notices::Notice;

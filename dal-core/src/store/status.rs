@@ -35,6 +35,9 @@ pub struct Status {
     /// too low until a rebuild.
     #[serde(default)]
     pub index_behind: bool,
+    /// Whether this node's staging is blank, as when it is not mounted.
+    #[serde(default)]
+    pub staging_unreachable: bool,
     /// Committed objects.
     pub objects: u64,
     /// The sum of their sizes.
@@ -48,6 +51,9 @@ pub struct Status {
     /// Whether any of them has waited too long: a day, or an hour past its container's closing time.
     #[serde(default)]
     pub preserve_overdue: bool,
+    /// Committed objects that are intact, and not yet on enough tiers.
+    #[serde(default)]
+    pub staged_objects: u64,
     /// Committed objects of which no intact bytes are known.
     #[serde(default)]
     pub lost_objects: u64,
@@ -65,6 +71,18 @@ pub struct Status {
     pub nodes: Vec<Node>,
     /// What needs attention, each with its next step.
     pub warnings: Vec<String>,
+}
+
+impl Status {
+    /// Committed objects that are intact on as many preservation tiers as the store requires.
+    pub fn safe_objects(&self) -> u64 {
+        self.objects.saturating_sub(self.staged_objects + self.at_risk_objects + self.lost_objects)
+    }
+
+    /// Lost objects that nobody has given up.
+    pub fn open_losses(&self) -> u64 {
+        self.lost_objects.saturating_sub(self.accepted_losses)
+    }
 }
 
 /// One tier's part of a [`Status`].
@@ -167,6 +185,7 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
         reachable.extend(fault.is_none().then(|| tier.clone()));
         status.warnings.extend(fault);
     }
+    status.staging_unreachable = parts.staging_fault.is_some();
     status.read_only = tiers.epoch() == 0;
     status.warnings.extend(
         tiers.require_writer().err().or(parts.staging_fault.clone()).map(|error| error.to_string()),
@@ -218,6 +237,7 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
             )),
         }
     }
+    status.staged_objects = status.unpreserved_objects.saturating_sub(census.otherwise_in_staging);
     status.objects += status.unpreserved_objects;
     status.bytes += status.unpreserved_bytes;
     let late: Vec<_> =

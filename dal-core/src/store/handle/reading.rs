@@ -7,9 +7,9 @@ use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use crate::store::index::{PAGE, spaces::TOMBSTONES};
 use crate::store::{read, status};
 use crate::{
-    Comparison, Container, ContainerId, ContainerState, Content, Event, Health, ListOptions, Loss,
-    Object, ObjectId, ObjectInfo, Page, Result, Sought, Status, Store, Tombstone, Transaction,
-    TxId,
+    Assessment, Comparison, Container, ContainerId, ContainerState, Content, Event, Health,
+    ListOptions, Loss, Object, ObjectId, ObjectInfo, Page, Result, Sought, Status, Store,
+    Tombstone, Transaction, TxId,
 };
 
 /// Reading.
@@ -42,7 +42,7 @@ impl Store {
     }
 
     /// The health of each of `objects`, in the same order. It is quicker than a [`stat`](Self::stat) for each.
-    pub async fn health_of(&self, objects: &[Object]) -> Result<Vec<Health>> {
+    pub async fn assess(&self, objects: &[Object]) -> Result<Vec<Assessment>> {
         self.parts.ready_to_read().await?;
         self.parts.assessor().of_each(objects).await
     }

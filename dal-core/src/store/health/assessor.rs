@@ -57,7 +57,7 @@ impl Assessor {
                 }
                 Some(CopyState::Missing) | None => continue,
             };
-            condition.holders.push(Holder { tier: Some((tier.id, tier.role)), harm });
+            condition.holders.push(Holder { tier: Some(tier.clone()), harm });
         }
         if row.is_staged() {
             let harm = self.in_staging(row, checks_on(None)).await?;

@@ -44,8 +44,10 @@ pub(crate) struct Census {
     pub(crate) lost: u64,
     /// Those among the lost that a person has given up.
     pub(crate) accepted: u64,
-    /// The first few of the others.
+    /// The first few of the other lost ones.
     pub(crate) named: Vec<Object>,
+    /// The objects in staging whose health is not `staged`.
+    pub(crate) otherwise_in_staging: u64,
     /// The first few preserved containers of which no file is left.
     pub(crate) nowhere: Vec<ContainerId>,
 }
@@ -72,14 +74,14 @@ impl Census {
         for object in singled_out {
             others = others.saturating_sub(1);
             let health = condition.of(object.id);
-            self.count(health, 1);
+            self.count(row, health, 1);
             if condition.acceptance(object.id).is_some() {
                 self.accepted += 1;
             } else if health == Health::Lost && self.named.len() < NAMED {
                 self.named.push(object);
             }
         }
-        self.count(usual, others);
+        self.count(row, usual, others);
         Ok(())
     }
 
@@ -103,7 +105,10 @@ impl Census {
         warnings
     }
 
-    fn count(&mut self, health: Health, objects: u64) {
+    fn count(&mut self, row: &Container, health: Health, objects: u64) {
+        if row.is_staged() && health != Health::Staged {
+            self.otherwise_in_staging += objects;
+        }
         match health {
             Health::AtRisk => self.at_risk += objects,
             Health::Lost => self.lost += objects,

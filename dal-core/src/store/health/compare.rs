@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::Assessor;
+use super::{Assessment, Assessor};
 use crate::model::words;
 use crate::store::read::Catalog;
 use crate::{Digest, Health, ListOptions, Name, Object, ObjectId, Result};
@@ -100,7 +100,9 @@ impl Assessor {
             }
         }
         let healths = self.of_each(&matches).await?;
-        for ((at, object), health) in owners.into_iter().zip(&matches).zip(healths) {
+        for ((at, object), Assessment { health, .. }) in
+            owners.into_iter().zip(&matches).zip(healths)
+        {
             found[at].offer(object, health);
         }
 
@@ -139,7 +141,9 @@ impl Assessor {
         while unsettled > 0 {
             let mut page = catalog.page(options.clone()).await?;
             page.objects.retain(|object| found.contains_key(&object.sha256));
-            for (object, health) in page.objects.iter().zip(self.of_each(&page.objects).await?) {
+            for (object, Assessment { health, .. }) in
+                page.objects.iter().zip(self.of_each(&page.objects).await?)
+            {
                 let best = found.entry(object.sha256).or_default();
                 unsettled -= usize::from(health == Health::Safe && best.result != Standing::Safe);
                 best.offer(object, health);

@@ -1,15 +1,26 @@
 //! The rule: from what each place has of a container, the health of each of its objects.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, sync::Arc};
 
 use super::harm::Harm;
 use crate::format::remains::Remains;
-use crate::{Acceptance, ContainerId, Digest, Health, ObjectId, Role, TierId};
+use crate::store::tiers::TierInUse;
+use crate::{Acceptance, ContainerId, Digest, Health, ObjectId, Role, TierId, TierName};
+
+/// How safe one object is.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Assessment {
+    /// Its health.
+    pub health: Health,
+    /// The tiers that have it intact, also in a copy that is damaged elsewhere.
+    pub intact_on: Vec<TierName>,
+}
 
 /// Staging or a tier, with a file of the container.
 pub(super) struct Holder {
     /// `None` for staging.
-    pub(super) tier: Option<(TierId, Role)>,
+    pub(super) tier: Option<Arc<TierInUse>>,
     pub(super) harm: Harm,
 }
 
@@ -34,13 +45,23 @@ impl Condition {
         }
     }
 
+    pub(crate) fn assess(&self, object: ObjectId) -> Assessment {
+        let is_remains = self.remains.contains_key(&object);
+        let intact =
+            self.holders.iter().filter(|holder| !is_remains && holder.harm.has(Some(object)));
+        let intact_on = intact.filter_map(|holder| Some(holder.tier.as_ref()?.name.clone()));
+        Assessment { health: self.of(object), intact_on: intact_on.collect() }
+    }
+
     /// The health of every object that is no [exception](Self::exceptions).
     pub(crate) fn usual(&self) -> Health {
         self.judge(None)
     }
 
     fn judge(&self, object: Option<ObjectId>) -> Health {
-        let preserves = |holder: &&Holder| matches!(holder.tier, Some((_, Role::Preservation)));
+        let preserves = |holder: &&Holder| {
+            holder.tier.as_ref().is_some_and(|tier| tier.role == Role::Preservation)
+        };
         let intact = self.holders.iter().filter(|holder| holder.harm.has(object));
         if intact.filter(preserves).count() >= self.required {
             Health::Safe
@@ -65,7 +86,7 @@ impl Condition {
 
     /// The objects that are known to be damaged on a tier, or else in staging.
     pub(crate) fn damaged_on(&self, tier: Option<TierId>) -> Option<&BTreeSet<ObjectId>> {
-        let is_there = |holder: &&Holder| holder.tier.map(|(id, _)| id) == tier;
+        let is_there = |holder: &&Holder| holder.tier.as_ref().map(|own| own.id) == tier;
         self.holders.iter().find(is_there).map(|holder| &holder.harm.damaged)
     }
 

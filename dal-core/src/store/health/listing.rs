@@ -4,7 +4,7 @@ use std::collections::{HashMap, hash_map::Entry};
 
 use futures::{StreamExt, TryStreamExt};
 
-use super::Assessor;
+use super::{Assessment, Assessor};
 use crate::store::index::PAGE;
 use crate::store::read::Catalog;
 use crate::{ContainerState, Health, ListOptions, Object, Page, Result};
@@ -14,7 +14,7 @@ const SORTED: usize = 20_000;
 
 impl Assessor {
     /// The health of each, in the same order. One that has been purged since is lost.
-    pub(crate) async fn of_each(&self, objects: &[Object]) -> Result<Vec<Health>> {
+    pub(crate) async fn of_each(&self, objects: &[Object]) -> Result<Vec<Assessment>> {
         let (mut conditions, mut healths) = (HashMap::new(), Vec::new());
         for object in objects {
             let condition = match conditions.entry(object.container) {
@@ -26,18 +26,19 @@ impl Assessor {
                 }
             };
             healths.push(match condition {
-                Some(condition) => condition.of(object.id),
+                Some(condition) => condition.assess(object.id),
                 None => self.after_rewrite(object).await?,
             });
         }
         Ok(healths)
     }
 
-    async fn after_rewrite(&self, object: &Object) -> Result<Health> {
+    async fn after_rewrite(&self, object: &Object) -> Result<Assessment> {
         if self.index.object(object.id).await?.is_none() {
-            return Ok(Health::Lost);
+            return Ok(Assessment { health: Health::Lost, intact_on: Vec::new() });
         }
-        Ok(Catalog { index: self.index.clone() }.describe(object.id, self).await?.health)
+        let at = Catalog { index: self.index.clone() }.locate(object.id).await?;
+        Ok(self.condition(&at.container).await?.assess(object.id))
     }
 
     pub(crate) async fn page(&self, health: Health, options: ListOptions) -> Result<Page> {
@@ -71,7 +72,7 @@ impl Assessor {
         loop {
             let Page { objects, next } = catalog.page(options.clone()).await?;
             let healths = self.of_each(&objects).await?;
-            let matching = objects.into_iter().zip(healths).filter(|(_, own)| *own == health);
+            let matching = objects.into_iter().zip(healths).filter(|(_, own)| own.health == health);
             picked.extend(matching.map(|(object, _)| object));
             if picked.len() >= limit || next.is_none() {
                 return Ok(picked);

@@ -15,4 +15,5 @@ pub(crate) use assessor::Assessor;
 pub use census::Loss;
 pub(crate) use census::{Census, WAY_ON, is_on_no_tier};
 pub use compare::{Comparison, Sought, Standing};
+pub use condition::Assessment;
 pub(crate) use condition::Condition;

@@ -5,12 +5,12 @@ use std::collections::{HashMap, hash_map::Entry};
 use serde::{Deserialize, Serialize};
 
 use crate::backend::NameQuery;
-use crate::store::health::Assessor;
+use crate::store::health::{Assessment, Assessor};
 use crate::store::index::spaces::{TOMBSTONES, TRANSACTIONS};
 use crate::store::index::{Index, PAGE};
 use crate::{
     Acceptance, Container, ContainerCopy, ContainerState, Error, ErrorKind, Health, Name, Object,
-    ObjectId, Result, TxState,
+    ObjectId, Result, TierName, TxState,
 };
 
 /// Which objects to list.
@@ -61,6 +61,9 @@ pub struct ObjectInfo {
     /// How safe it is.
     #[serde(default)]
     pub health: Health,
+    /// The tiers that have it intact, also in a copy that is damaged elsewhere.
+    #[serde(default)]
+    pub intact_on: Vec<TierName>,
     /// Who has given it up, if it is lost and anyone has.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub accepted: Option<Acceptance>,
@@ -134,9 +137,10 @@ impl Catalog {
     pub(crate) async fn describe(&self, id: ObjectId, assessor: &Assessor) -> Result<ObjectInfo> {
         let Located { object, container, committed } = self.locate(id).await?;
         let condition = assessor.condition(&container).await?;
-        let (health, accepted) = (condition.of(id), condition.acceptance(id).cloned());
+        let Assessment { health, intact_on } = condition.assess(id);
+        let accepted = condition.acceptance(id).cloned();
         let Container { state, copies, .. } = assessor.tiers.current_view(container);
-        Ok(ObjectInfo { object, committed, state, copies, health, accepted })
+        Ok(ObjectInfo { object, committed, state, copies, health, intact_on, accepted })
     }
 
     /// It leaves [`ListOptions::health`] to its caller.
