@@ -1,15 +1,15 @@
 //! The history of the whole store as one PREMIS 3 document.
 
-use std::ops::Range;
+use std::{collections::BTreeSet, ops::Range};
 
 use futures::TryStreamExt;
 use jiff::Timestamp;
 
 use super::premis::{self, identifier};
-use super::{Ingest, ItemEvent, ItemQuery};
+use super::{Ingest, Item, ItemEvent, ItemQuery, LostFile};
 use crate::backend::ByteStream;
 use crate::xml::Element;
-use crate::{CheckResult, Container, Event, Object, Tombstone};
+use crate::{CheckResult, Container, Event, Health, Loss, Object, Tombstone};
 
 /// Evidence.
 impl Ingest {
@@ -24,13 +24,15 @@ impl Ingest {
             while let Some(row) = containers.try_next().await? {
                 yield container(&row);
             }
-            let mut objects = store.list("");
-            while let Some(row) = objects.try_next().await? {
-                yield object(&row);
+            let mut pages = store.list("").try_chunks(1000);
+            while let Some(rows) = pages.try_next().await.map_err(|error| error.1)? {
+                for (row, found) in rows.iter().zip(store.assess(&rows).await?) {
+                    yield object(row, found.health);
+                }
             }
             let mut items = ingest.items(ItemQuery::default());
             while let Some(item) = items.try_next().await? {
-                yield premis::work(item.id, &item.name);
+                yield work(&item, ingest.items.health_of(&item.packages).await?);
             }
 
             let mut objects = store.list("");
@@ -39,11 +41,19 @@ impl Ingest {
                     yield stored(&row);
                 }
             }
-            let mut containers = store.containers();
+            // Several containers can have one predecessor, whose events are in the history of each.
+            let (mut containers, mut told) = (store.containers(), BTreeSet::new());
             while let Some(row) = containers.try_next().await? {
-                for event in store.log(row.id).await?.iter().filter(|event| period.contains(&event.time)) {
+                let mut events = store.log(row.id).await?;
+                events.retain(|event| period.contains(&event.time) && !told.contains(&event.container));
+                for event in &events {
                     yield of_container(event);
                 }
+                told.extend(events.iter().map(|event| event.container));
+            }
+            let mut losses = ingest.losses();
+            while let Some(file) = losses.try_next().await? {
+                yield lost(&file, store.now());
             }
             let mut tombstones = store.tombstones();
             while let Some(tombstone) = tombstones.try_next().await? {
@@ -74,11 +84,26 @@ fn container(row: &Container) -> Element {
         .with_all(copies)
 }
 
-fn object(row: &Object) -> Element {
+fn health(health: Health) -> Element {
+    Element::new("significantProperties")
+        .with_leaf("significantPropertiesType", "health")
+        .with_leaf("significantPropertiesValue", health)
+}
+
+fn work(item: &Item, own: Health) -> Element {
+    Element::new("object")
+        .with_attribute("xsi:type", "intellectualEntity")
+        .with(identifier("object", "UUID", item.id))
+        .with(health(own))
+        .with_leaf("originalName", &item.name)
+}
+
+fn object(row: &Object, own: Health) -> Element {
     let format = row.meta.get("format").map(String::as_str);
     Element::new("object")
         .with_attribute("xsi:type", "file")
         .with(identifier("object", "UUID", row.id))
+        .with(health(own))
         .with(premis::characteristics(Some(row.sha256), row.size, format))
         .with_leaf("originalName", row.name.as_str())
         .with(premis::relationship("structural", "is included in", "UUID", row.container))
@@ -94,6 +119,19 @@ fn stored(row: &Object) -> Element {
     premis::event(&put, Some(&row.who), row.id)
 }
 
+/// A loss that stands is in every report, whatever its period.
+fn lost(file: &LostFile, now: Timestamp) -> Element {
+    let Loss { object, accepted } = &file.loss;
+    let (time, decision) = match accepted {
+        Some(word) => (word.time, format!("The loss is accepted: {}", word.reason)),
+        None => (now, "Nobody has accepted the loss.".into()),
+    };
+    let detail = format!("{file} is lost. {decision}");
+    let loss = event(format!("{}:loss", object.id), time, "fixity check", detail);
+    let who = accepted.as_ref().map(|word| word.who.as_str());
+    premis::event(&ItemEvent { outcome: "failure".into(), ..loss }, who, object.id)
+}
+
 fn purged(row: &Tombstone) -> Element {
     let purge = event(format!("{}:purge", row.id), row.time, "deletion", row.reason.clone());
     premis::event(&purge, Some(&row.who), row.id)
@@ -106,6 +144,7 @@ fn of_container(logged: &Event) -> Element {
         "seal" => "message digest calculation",
         "copy" => "replication",
         "repair" => "recovery",
+        "accept-loss" => "deaccession",
         _ => "fixity check",
     };
     let facts = [

@@ -4,10 +4,10 @@ use futures::stream::BoxStream;
 use jiff::Timestamp;
 
 use super::{
-    Bag, Ingest, Item, ItemDetail, ItemEvent, ItemId, ItemQuery, Package, Publication, Published,
-    Right,
+    Bag, Ingest, Item, ItemDetail, ItemEvent, ItemId, ItemQuery, LostFile, Package, PlaceInItem,
+    Publication, Published, Right,
 };
-use crate::{Contractor, Observer, Result};
+use crate::{Contractor, Health, Object, Observer, Result};
 
 /// Items, and handing them out.
 impl Ingest {
@@ -24,6 +24,21 @@ impl Ingest {
     /// An item with its files, its rights and its history.
     pub async fn item_detail(&self, id: ItemId) -> Result<ItemDetail> {
         self.items.item_detail(id).await
+    }
+
+    /// The worst health of any object of an item's packages.
+    pub async fn item_health(&self, id: ItemId) -> Result<Health> {
+        self.items.health_of(&self.items.packages(id).await?).await
+    }
+
+    /// The item that an object is of, if any, and its path there.
+    pub async fn place_of(&self, object: &Object) -> Result<Option<PlaceInItem>> {
+        self.items.place_of(object).await
+    }
+
+    /// What [`Store::losses`](crate::Store::losses) gives, each with its item.
+    pub fn losses(&self) -> BoxStream<'_, Result<LostFile>> {
+        self.items.losses()
     }
 
     /// An item's history, oldest first.

@@ -50,7 +50,7 @@ pub use deposit::{
     Step, packaging,
 };
 pub use events::{EventManager, ItemEvent, SipEvents};
-pub use items::{Item, ItemDetail, ItemFile, ItemId, ItemQuery, Package};
+pub use items::{Item, ItemDetail, ItemFile, ItemId, ItemQuery, LostFile, Package, PlaceInItem};
 pub use rights::{Audience, Right};
 pub use services::{IngestService, Report};
 pub use sip::{FileRole, Sip, SipFile, SipRef};

@@ -203,7 +203,7 @@ impl Ingest {
         if let Ok(look) = blocking(move || Look::at(&path)).await {
             self.take(&deposit.contractor, &deposit.file_name, &look).await?;
         }
-        match self.deposit_info(deposit.id).await? {
+        match self.known_deposit(deposit.id).await? {
             deposit if deposit.size.is_some() => Ok(deposit),
             deposit => Err(Error::not_found(format!(
                 "{} is no longer in the ingest area",

@@ -153,6 +153,9 @@ pub struct DepositInfo {
     pub package: Option<u32>,
     /// The package's address.
     pub aip: Option<String>,
+    /// The worst health of its package's objects, once it is archived. Listings leave it out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub health: Option<crate::Health>,
     /// What the depositor should know.
     pub warnings: Vec<String>,
     /// Why it failed, or why it waits.
@@ -185,6 +188,7 @@ impl DepositInfo {
             item,
             package,
             aip,
+            health: None,
             warnings,
             error,
         }

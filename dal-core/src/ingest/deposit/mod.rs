@@ -20,7 +20,7 @@ pub(super) use receive::SUBMISSION;
 use tokio::sync::{OnceCell, RwLock, watch};
 
 use super::{Ingest, ItemId};
-use crate::{Contractor, Error, Result, Values};
+use crate::{Contractor, Error, Health, Result, Values};
 
 /// What this process is doing with deposits.
 #[derive(Default)]
@@ -66,19 +66,29 @@ impl Ingest {
         self.rows().get(&key(id)).await
     }
 
+    pub(super) async fn known_deposit(&self, id: DepositId) -> Result<DepositInfo> {
+        let deposit = self.find_deposit(id).await?;
+        deposit.ok_or_else(|| Error::not_found(format!("there is no deposit {id}")))
+    }
+
     pub(super) async fn save_deposit(&self, deposit: &DepositInfo) -> Result<()> {
-        self.rows().set(&key(deposit.id), deposit).await
+        self.rows().set(&key(deposit.id), &DepositInfo { health: None, ..deposit.clone() }).await
     }
 
     pub(super) async fn forget_deposit(&self, id: DepositId) -> Result<()> {
         self.rows().remove(&key(id)).await
     }
 
-    /// One deposit, as it is now.
+    /// One deposit, as it is now, with its health.
     pub async fn deposit_info(&self, id: DepositId) -> Result<DepositInfo> {
-        self.find_deposit(id)
-            .await?
-            .ok_or_else(|| Error::not_found(format!("there is no deposit {id}")))
+        let mut deposit = self.known_deposit(id).await?;
+        if deposit.status == DepositStatus::Archived {
+            deposit.health = Some(match self.items.package_of(id).await? {
+                Some(package) => self.items.health_of(&[package]).await?,
+                None => Health::Lost,
+            });
+        }
+        Ok(deposit)
     }
 
     /// The deposits of one contractor or of all, newest first, from the one that follows `after`.

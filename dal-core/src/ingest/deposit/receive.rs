@@ -46,7 +46,7 @@ impl Ingest {
         self.areas().check()?;
         let deposit = manager.deposit(self, content, options.checked()?).await?;
         self.start(deposit.id).await?;
-        self.deposit_info(deposit.id).await
+        self.known_deposit(deposit.id).await
     }
 
     /// Takes a submission into the work area, and does not start its ingest.
@@ -127,7 +127,7 @@ impl Ingest {
 
     /// The way to a deposit's SIP, for running a service alone.
     pub async fn sip(&self, id: DepositId) -> Result<SipRef> {
-        let deposit = self.deposit_info(id).await?;
+        let deposit = self.known_deposit(id).await?;
         Ok(SipRef { ingest: self.acting_as(&deposit.who), folder: self.folder_of(id), deposit })
     }
 

@@ -60,7 +60,7 @@ impl Ingest {
     }
 
     async fn own_deposit(&self, id: DepositId) -> Result<DepositInfo> {
-        let deposit = self.deposit_info(id).await?;
+        let deposit = self.known_deposit(id).await?;
         match self.store.is_other_node(deposit.node).await? {
             true => Err(Error::unreachable(format!(
                 "deposit {id} is in the work area of node {}",
@@ -78,7 +78,7 @@ impl Ingest {
             return self.take_submitted(&deposit).await;
         }
         if let Some(turn) = Turn::take(self, id) {
-            deposit = self.deposit_info(id).await?;
+            deposit = self.known_deposit(id).await?;
             if deposit.status == DepositStatus::Failed {
                 self.clear_unpacked(id).await?;
                 deposit.restart();
@@ -87,13 +87,13 @@ impl Ingest {
             }
             self.launch(turn).await?;
         }
-        self.deposit_info(id).await
+        self.known_deposit(id).await
     }
 
     /// Forgets a deposit that has ended, with any submission that it keeps. The archive does not change.
     pub async fn delete_deposit(&self, id: DepositId) -> Result<DepositInfo> {
         self.own_deposit(id).await?;
-        let (_turn, deposit) = (Turn::or_refuse(self, id)?, self.deposit_info(id).await?);
+        let (_turn, deposit) = (Turn::or_refuse(self, id)?, self.known_deposit(id).await?);
         if !deposit.is_completed() && deposit.size.is_some() {
             return Err(Error::refused(format!(
                 "deposit {id} has not ended: run `dal deposit retry {id}`"

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::archive::LinkKind;
 use crate::ingest::{DepositId, ItemEvent, Right};
-use crate::{Contractor, Error, Object, Result};
+use crate::{Contractor, Error, Health, Object, Result};
 
 impl Items {
     /// Without its packages.
@@ -76,8 +76,14 @@ impl Items {
 
     pub(crate) async fn item_detail(&self, id: ItemId) -> Result<ItemDetail> {
         let item = self.item(id).await?;
+        let (health, each) = self.unsafe_objects(&item.packages).await?;
+        let mut files = self.files_of(&item.packages).await?;
+        for file in &mut files {
+            file.health = Some(each.get(&file.id).copied().unwrap_or(Health::Safe));
+        }
         Ok(ItemDetail {
-            files: self.files_of(&item.packages).await?,
+            health,
+            files,
             rights: self.item_rights(id).await?,
             events: self.item_events(id).await?,
             item,

@@ -85,6 +85,7 @@ pub(crate) fn file_of(object: &Object, package: &Package) -> Option<ItemFile> {
         modified,
         format,
         package: package.number,
+        health: None,
         source,
         audience,
     };

@@ -2,6 +2,7 @@
 
 mod catalog;
 mod handout;
+mod health;
 pub(super) mod layout;
 mod merge;
 mod model;
@@ -9,6 +10,7 @@ mod purges;
 mod record;
 mod selection;
 
+pub use health::{LostFile, PlaceInItem};
 pub(super) use model::PurgedFile;
 pub use model::{Item, ItemDetail, ItemFile, ItemId, ItemQuery, Package};
 pub(super) use selection::Wanted;

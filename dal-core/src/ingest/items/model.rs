@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::layout;
 use crate::ingest::{Audience, DepositId, DepositInfo, ItemEvent, Right};
 use crate::model::id;
-use crate::{Contractor, Digest, Error, Name, Object, ObjectId, TxId};
+use crate::{Contractor, Digest, Error, Health, Name, Object, ObjectId, TxId};
 
 id!(ItemId, "an item");
 
@@ -152,6 +152,9 @@ pub struct ItemFile {
     pub format: Option<String>,
     /// The package that brought it.
     pub package: u32,
+    /// How safe it is. An [`ItemDetail`] has this for each of its files.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub health: Option<Health>,
     /// The path of the file that it was converted from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<Name>,
@@ -179,6 +182,9 @@ pub struct ItemDetail {
     /// The item.
     #[serde(flatten)]
     pub item: Item,
+    /// The worst health of any object of its packages.
+    #[serde(default)]
+    pub health: Health,
     /// The newest submitted file at each path, each followed by what was converted from it.
     pub files: Vec<ItemFile>,
     /// Its rights today.

@@ -1,0 +1,112 @@
+//! How safe packages are, and which item a lost object is of.
+
+use std::collections::BTreeMap;
+
+use futures::{StreamExt, TryStreamExt, stream::BoxStream};
+use serde::{Deserialize, Serialize};
+
+use super::{ItemId, Items, Package, layout};
+use crate::{Health, Loss, Object, ObjectId, Result};
+
+/// Objects whose health is asked for at once.
+const AT_ONCE: usize = 1000;
+
+/// A lost object, with the item that it is of.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+#[non_exhaustive]
+pub struct LostFile {
+    /// The object.
+    #[serde(flatten)]
+    pub loss: Loss,
+    /// Its place in an item, unless it was put by itself.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub item: Option<PlaceInItem>,
+}
+
+impl From<Loss> for LostFile {
+    fn from(loss: Loss) -> Self {
+        Self { loss, item: None }
+    }
+}
+
+impl std::fmt::Display for LostFile {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match &self.item {
+            Some(PlaceInItem { name, path, .. }) => write!(f, "{path} of item {name}"),
+            None => write!(f, "{}", self.loss.object.name),
+        }
+    }
+}
+
+/// Where an object is in an item.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+#[non_exhaustive]
+pub struct PlaceInItem {
+    /// The item.
+    pub id: ItemId,
+    /// Its name.
+    pub name: String,
+    /// The package that brought the object.
+    pub package: u32,
+    /// The object's path in the item, or for a tag file in the package's bag.
+    pub path: String,
+}
+
+impl Items {
+    /// The worst health of any of their objects. A package that lacks one is lost.
+    pub(crate) async fn health_of(&self, packages: &[Package]) -> Result<Health> {
+        Ok(self.unsafe_objects(packages).await?.0)
+    }
+
+    /// The same, and the health of each object that is not safe.
+    pub(super) async fn unsafe_objects(
+        &self,
+        packages: &[Package],
+    ) -> Result<(Health, BTreeMap<ObjectId, Health>)> {
+        let (mut worst, mut each) = (Health::Safe, BTreeMap::new());
+        for package in packages {
+            let (mut pages, mut found) = (self.objects_of(package).try_chunks(AT_ONCE), 0);
+            while let Some(objects) = pages.try_next().await.map_err(|error| error.1)? {
+                found += objects.len() as u64;
+                let healths =
+                    self.store.assess(&objects).await?.into_iter().map(|found| found.health);
+                let all = objects.iter().map(|object| object.id).zip(healths);
+                each.extend(all.filter(|(_, health)| *health != Health::Safe));
+            }
+            if found < package.objects {
+                found += self.store.purged_from(package.tx).await?.len() as u64;
+            }
+            if found < package.objects {
+                worst = Health::Lost;
+            }
+        }
+        Ok((each.values().copied().fold(worst, Health::max), each))
+    }
+
+    pub(crate) async fn place_of(&self, object: &Object) -> Result<Option<PlaceInItem>> {
+        let Some(package) = self.package_with(object).await? else { return Ok(None) };
+        let path = match layout::file_of(object, &package) {
+            Some(file) => file.path.into(),
+            None => package.path_of(object).into(),
+        };
+        let item = self.find_item(package.item).await?;
+        Ok(item.map(|item| PlaceInItem {
+            id: item.id,
+            name: item.name,
+            package: package.number,
+            path,
+        }))
+    }
+
+    pub(crate) fn losses(&self) -> BoxStream<'_, Result<LostFile>> {
+        let placed = async_stream::try_stream! {
+            let mut losses = self.store.losses();
+            while let Some(loss) = losses.try_next().await? {
+                yield LostFile { item: self.place_of(&loss.object).await?, loss };
+            }
+        };
+        placed.boxed()
+    }
+}
