@@ -3,7 +3,7 @@
 use axum::http::Method;
 use dal_core::{
     AuditOptions, Container, Finding, Findings, NodeId, Object, ObjectId, Observer,
-    PreserveOptions, Preserved, PurgeOutcome, Rebuilt, Result, TierName,
+    PreserveOptions, Preserved, PurgeOutcome, Rebuilt, Result, RetireOptions, TierName,
 };
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -101,9 +101,20 @@ impl Client {
         self.quietly(Task::ReplaceTier { tier: name.clone() }).await
     }
 
-    /// Takes a tier out of use.
+    /// Takes a tier out of use, once the server has read the copies that it will rely on.
     pub async fn retire_tier(&self, name: &TierName) -> Result<()> {
-        self.quietly(Task::RetireTier { tier: name.clone() }).await
+        self.retire_tier_with(name, RetireOptions::default(), &Observer::default()).await
+    }
+
+    /// Retires a tier, with options, and shows how far the reading has come.
+    pub async fn retire_tier_with(
+        &self,
+        name: &TierName,
+        options: RetireOptions,
+        observer: &Observer<()>,
+    ) -> Result<()> {
+        let task = Task::RetireTier { tier: name.clone(), no_verify: options.no_verify };
+        self.follow(task, observer).await
     }
 
     /// The drill. The server makes the scratch index.

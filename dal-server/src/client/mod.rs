@@ -3,6 +3,7 @@
 mod admin;
 mod ingest;
 mod jobs;
+mod losses;
 mod objects;
 
 use std::{path::Path, sync::Arc, time::Duration};

@@ -135,6 +135,7 @@ impl Client {
         let query = [
             ("prefix", Some(options.prefix)),
             ("after", options.after.as_ref().map(cursor)),
+            ("health", options.health.map(|health| health.to_string())),
             ("limit", Some(options.limit.to_string())),
         ];
         let (listed, mut page): (ObjectPage, _) =
@@ -145,7 +146,15 @@ impl Client {
 
     /// Every committed object whose name starts with `prefix`, in the same order.
     pub fn list(&self, prefix: &str) -> stream::BoxStream<'static, Result<Object>> {
-        let (client, mut options) = (self.clone(), ListOptions::prefix(prefix));
+        self.list_with(ListOptions::prefix(prefix))
+    }
+
+    /// The objects of every page, from the one that `options` ask for.
+    pub fn list_with(
+        &self,
+        mut options: ListOptions,
+    ) -> stream::BoxStream<'static, Result<Object>> {
+        let client = self.clone();
         Box::pin(async_stream::try_stream! {
             loop {
                 let page = client.list_page(options.clone()).await?;
@@ -210,7 +219,7 @@ impl Client {
 
 /// Hashes `body`, and holds its last chunk back until it has ended well with the stated size. The
 /// server takes an upload as whole once it has that many bytes.
-async fn measured(
+pub(super) async fn measured(
     mut body: ByteStream,
     size: Option<u64>,
     hasher: Arc<Mutex<Hasher>>,

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::Arc};
 use dal_backends::redb::RedbIndex;
 use dal_core::{
     AuditOptions, ErrorKind, NodeId, ObjectId, Observer, PreserveOptions, PurgeOutcome, Result,
-    TierName,
+    RetireOptions, TierName,
 };
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -32,6 +32,13 @@ pub(crate) enum Task {
         #[serde(default)]
         dry_run: bool,
     },
+    /// Gives up lost objects or containers.
+    AcceptLoss {
+        /// The objects or containers.
+        ids: Vec<uuid::Uuid>,
+        /// Why.
+        reason: String,
+    },
     /// Removes objects for good.
     Purge {
         /// The objects.
@@ -53,6 +60,9 @@ pub(crate) enum Task {
     RetireTier {
         /// The tier.
         tier: TierName,
+        /// Read none of the copies that the store will rely on.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        no_verify: bool,
     },
     /// Rebuilds a scratch index, and compares it with the live one.
     CheckRebuild,
@@ -103,12 +113,19 @@ impl Task {
             Self::Audit(options) => json!(store.audit(options, &run.observer()).await?),
             Self::Repair { dry_run: true } => json!(store.plan_repair(&run.observer()).await?),
             Self::Repair { dry_run: false } => json!(store.repair(&run.observer()).await?),
+            Self::AcceptLoss { ids, reason } => {
+                json!(store.accept_loss(&ids, &reason, &run.observer()).await?)
+            }
             Self::Purge { ids, reason } => {
                 json!({ "pending": purge(acting, ids, &reason, &run.observer()).await? })
             }
             Self::AddTier { tier } => json!(store.add_tier(&tier).await?),
             Self::ReplaceTier { tier } => json!(store.replace_tier(&tier).await?),
-            Self::RetireTier { tier } => json!(store.retire_tier(&tier).await?),
+            Self::RetireTier { tier, no_verify } => {
+                let mut options = RetireOptions::default();
+                options.no_verify = no_verify;
+                json!(store.retire_tier_with(&tier, options, &run.observer()).await?)
+            }
             Self::CheckRebuild => {
                 // Beside the real index, since the system's temporary folder may be small.
                 let beside =

@@ -6,6 +6,7 @@ pub(crate) mod entities;
 pub(crate) mod health;
 pub(crate) mod items;
 mod jobs;
+pub(crate) mod losses;
 pub(crate) mod objects;
 mod tokens;
 mod transactions;
@@ -34,6 +35,7 @@ fn all() -> Vec<Route> {
         jobs::routes(),
         tokens::routes(),
         health::routes(),
+        losses::routes(),
         deposits::routes(),
         items::routes(),
         entities::routes(),

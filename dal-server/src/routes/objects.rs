@@ -7,8 +7,8 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use dal_core::{
-    ErrorKind, Event, Finding, ListOptions, Metadata, Name, Object, ObjectId, ObjectInfo, Observer,
-    PurgeOutcome, PutOptions, TxId,
+    ErrorKind, Event, Finding, Health, ListOptions, Metadata, Name, Object, ObjectId, ObjectInfo,
+    Observer, PurgeOutcome, PutOptions, TxId,
 };
 use jiff::Timestamp;
 use parking_lot::Mutex;
@@ -44,7 +44,7 @@ pub(super) fn routes() -> Vec<Route> {
             "GET /v1/objects/{id}/info",
             Own(Role::Read),
             info,
-            "Describe an object and its copies",
+            "Describe an object, its health and its copies",
         )
         .gives::<ObjectInfo>(200),
         Route::new(
@@ -149,6 +149,9 @@ struct ListQuery {
     prefix: String,
     /// The `next` of the page before, or the id of its last object.
     after: String,
+    /// Only objects of this health.
+    #[serde(deserialize_with = "blank_as_none")]
+    health: Option<Health>,
     /// The most objects, up to 1,000.
     #[serde(deserialize_with = "blank_as_none")]
     limit: Option<usize>,
@@ -176,7 +179,7 @@ async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<Obj
         return Ok(Json(ObjectPage::default()));
     };
     let mut options = ListOptions::prefix(prefix);
-    options.limit = page_size(query.limit);
+    (options.limit, options.health) = (page_size(query.limit), query.health);
     options.after = match query.after.parse() {
         Ok(id) => Some((describe(&acting, id).await?.object.name, id)),
         Err(_) if query.after.is_empty() => None,
