@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use dal_core::{CheckResult, CopyState};
+use dal_core::{CheckResult, CopyState, Health};
 use jiff::Timestamp;
 use maud::{Markup, html};
 
@@ -98,6 +98,25 @@ impl Tone {
             result if result.is_damage() => Self::Bad,
             _ => Self::Warning,
         }
+    }
+}
+
+pub(crate) fn health(health: Health) -> Markup {
+    match health {
+        Health::Safe => Tone::Good.badge("safe"),
+        Health::Staged => Tone::Warning.badge("staged"),
+        Health::AtRisk => Tone::Bad.badge("at risk"),
+        other => Tone::Bad.badge(other),
+    }
+}
+
+/// What a health means, for someone who has not read the manual.
+pub(crate) fn meaning(health: Health) -> &'static str {
+    match health {
+        Health::Safe => "Intact on as many preservation tiers as the store requires",
+        Health::Staged => "Stored, but not yet on enough preservation tiers",
+        Health::AtRisk => "Intact on too few tiers, or only in pieces from several copies",
+        _ => "No intact bytes are known",
     }
 }
 

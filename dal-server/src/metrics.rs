@@ -73,6 +73,19 @@ impl Metrics {
                 status.unpreserved_objects,
             ),
             ("unpreserved_bytes", "The sum of their sizes", status.unpreserved_bytes),
+            ("staged_objects", "Objects that are not yet on enough tiers", status.staged_objects),
+            (
+                "at_risk_objects",
+                "Objects that are intact on too few tiers, or in pieces",
+                status.at_risk_objects,
+            ),
+            ("lost_objects", "Objects of which no intact bytes are known", status.lost_objects),
+            ("accepted_losses", "Lost objects that a person has given up", status.accepted_losses),
+            (
+                "preserve_overdue",
+                "1 if objects have waited too long in staging",
+                status.preserve_overdue.into(),
+            ),
             ("transactions", "Transactions that are open or prepared", status.transactions),
             (
                 "warnings",

@@ -2,18 +2,26 @@
 
 use std::{process::Stdio, time::Duration};
 
+use dal_core::ingest::LostFile;
 use dal_core::{Check, Notice};
-use futures::StreamExt;
+use futures::{StreamExt, TryStreamExt};
+use serde::Serialize;
+use serde_json::json;
 use tokio::io::AsyncWriteExt;
 use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 
 use super::Shift;
+use crate::markup::plain;
+use crate::routes::losses::lost_files;
 use crate::server::App;
 use crate::with_cause;
 
 /// The most checks in one message, and that wait for the next.
 const BATCH: usize = 1000;
+/// The most lost files in a message, and in its text.
+const LISTED: usize = 100;
+const NAMED: usize = 5;
 const PATIENCE: Duration = Duration::from_secs(60);
 /// The seconds before each further try.
 const PAUSES: [u64; 4] = [1, 10, 60, 600];
@@ -22,7 +30,14 @@ pub(super) async fn run(Shift { app, mut notices, .. }: Shift) {
     let (sender, mut waiting) = mpsc::channel(BATCH);
     let count = async {
         while let Some(notice) = notices.next().await {
-            let (Notice::Damaged(check) | Notice::Healed(check)) = notice else { continue };
+            let check = match notice {
+                Notice::Damaged(check) | Notice::Healed(check) => check,
+                Notice::Lost => {
+                    let _ = sender.try_send(None);
+                    continue;
+                }
+                _ => continue,
+            };
             app.metrics.count_check(&check);
             if check.result.is_damage() {
                 tracing::warn!(
@@ -32,35 +47,87 @@ pub(super) async fn run(Shift { app, mut notices, .. }: Shift) {
                     check.result
                 );
                 // With this many waiting, one more says nothing new.
-                let _ = sender.try_send(check);
+                let _ = sender.try_send(Some(check));
             }
         }
     };
     let tell = async {
-        let mut checks = Vec::new();
-        while waiting.recv_many(&mut checks, BATCH).await > 0 {
-            tell(&app, &std::mem::take(&mut checks)).await;
+        let (mut news, mut told_lost) = (Vec::new(), 0);
+        while waiting.recv_many(&mut news, BATCH).await > 0 {
+            let checks: Vec<_> = news.drain(..).flatten().collect();
+            let toll = Toll::of(&app).await.inspect_err(|error| tracing::warn!("{error}")).ok();
+            let lost = toll.as_ref().map_or(0, |toll| toll.lost_objects);
+            // A repair that only confirms a loss is no news.
+            if std::mem::replace(&mut told_lost, lost) != lost || !checks.is_empty() {
+                tell(&app, &message(&app, &checks, toll)).await;
+            }
             sleep(Duration::from_secs(1)).await;
         }
     };
     tokio::join!(count, tell);
 }
 
-async fn tell(app: &App, checks: &[Check]) {
-    let text = format!(
-        "DAL store {} found damaged copies: {}. See `dal status`.",
-        app.store.id(),
-        checks.len()
-    );
-    let message = serde_json::json!({ "event": "damage", "store": app.store.id(), "node": app.store.node(), "text": text, "checks": checks });
+/// What the damage means for the objects.
+#[derive(Serialize)]
+struct Toll {
+    /// Those whose loss nobody has accepted.
+    lost_objects: u64,
+    at_risk_objects: u64,
+    /// The first of the lost ones.
+    lost: Vec<LostFile>,
+}
+
+impl Toll {
+    async fn of(app: &App) -> dal_core::Result<Self> {
+        let status = app.store.status().await?;
+        let is_open = |file: &LostFile| std::future::ready(file.loss.accepted.is_none());
+        let lost = lost_files(&app.store, app.ingest.as_ref()).try_filter(is_open);
+        let lost = lost.take(LISTED).try_collect().await?;
+        Ok(Self {
+            lost_objects: status.open_losses(),
+            at_risk_objects: status.at_risk_objects,
+            lost,
+        })
+    }
+
+    fn sentence(&self) -> String {
+        let names: Vec<_> = self.lost.iter().take(NAMED).map(plain).collect();
+        let more = if self.lost_objects > names.len() as u64 { ", and more" } else { "" };
+        match (self.lost_objects, self.at_risk_objects) {
+            (0, at_risk) => format!(" No object is lost. Objects at risk: {at_risk}."),
+            (lost, at_risk) => format!(
+                " Lost objects: {lost} ({}{more}). Objects at risk: {at_risk}.",
+                names.join(", ")
+            ),
+        }
+    }
+}
+
+/// Damage is told even if the index cannot say what it means.
+fn message(app: &App, checks: &[Check], toll: Option<Toll>) -> serde_json::Value {
+    let (store, node) = (app.store.id(), app.store.node());
+    let found = match checks.len() {
+        0 => "could not heal some objects".into(),
+        copies => format!("found damaged copies: {copies}"),
+    };
+    let meaning = toll.as_ref().map(Toll::sentence).unwrap_or_default();
+    let text = format!("DAL store {store} {found}.{meaning} See `dal status`.");
+    let mut message = toll.map_or_else(|| json!({}), |toll| json!(toll));
+    (message["event"], message["text"]) = (json!("damage"), json!(text));
+    (message["store"], message["node"], message["checks"]) =
+        (json!(store), json!(node), json!(checks));
+    message
+}
+
+async fn tell(app: &App, message: &serde_json::Value) {
     let by_webhook = async {
         if let Some(url) = &app.settings.webhook {
-            persist("webhook", || post(url.expose(), &message)).await;
+            persist("webhook", || post(url.expose(), message)).await;
         }
     };
     let by_command = async {
         if let [program, arguments @ ..] = &app.settings.command[..] {
-            persist("command", || execute(program, arguments, &message)).await;
+            persist("command", || execute(program, arguments, message)).await;
         }
     };
     tokio::join!(by_webhook, by_command);

@@ -53,8 +53,10 @@ pub(super) async fn repair(mut shift: Shift) {
 }
 
 async fn repair_if_needed(store: &Store) -> Result<Option<Findings>> {
-    let tiers = store.status().await?.tiers;
-    if tiers.iter().all(|tier| tier.damaged + tier.lacking + tier.pending_deletions == 0) {
+    let status = store.status().await?;
+    let copies =
+        status.tiers.iter().map(|tier| tier.damaged + tier.lacking + tier.pending_deletions);
+    if copies.sum::<u64>() + status.open_losses() == 0 {
         return Ok(None);
     }
     let found = store.repair(&logging().0).await?;
