@@ -1,7 +1,7 @@
 //! Making deposits, and following them.
 
-use dal_core::Contractor;
 use dal_core::ingest::{DepositId, DepositInfo, DepositStatus, Transfer};
+use dal_core::{Contractor, Health};
 use futures::{StreamExt, TryStreamExt};
 use maud::{Markup, html};
 use serde::Deserialize;
@@ -13,7 +13,7 @@ use crate::Role;
 use crate::access::Access::Own;
 use crate::http::download::encoded;
 use crate::http::{Acting, Answer, Form, Id, Query, Route};
-use crate::markup::{Tone, plain, sentence, size, table, time};
+use crate::markup::{Tone, health, plain, sentence, size, table, time};
 use crate::routes::deposits::{SubmitQuery, retried, submitted, within_reach};
 
 pub(super) fn routes() -> Vec<Route> {
@@ -27,9 +27,9 @@ pub(super) fn routes() -> Vec<Route> {
 }
 
 fn status(deposit: &DepositInfo) -> Markup {
-    let tone = match deposit.status {
-        DepositStatus::Archived => Tone::Good,
-        DepositStatus::Failed => Tone::Bad,
+    let tone = match (deposit.status, deposit.health) {
+        (DepositStatus::Archived, Some(Health::Safe)) => Tone::Good,
+        (DepositStatus::Failed, _) => Tone::Bad,
         _ => Tone::Neutral,
     };
     tone.badge(deposit.status)
@@ -37,10 +37,14 @@ fn status(deposit: &DepositInfo) -> Markup {
 
 async fn list(acting: Acting, frame: Frame, Query(Search { after, .. }): Query<Search>) -> Answer {
     let (ingest, own) = (acting.ingest()?, acting.caller.contractor.as_ref());
-    let deposits: Vec<_> =
+    let mut deposits: Vec<_> =
         ingest.deposits(own.cloned(), after.parse().ok()).take(ROWS).try_collect().await?;
+    for deposit in deposits.iter_mut().filter(|deposit| deposit.status == DepositStatus::Archived) {
+        *deposit = ingest.deposit_info(deposit.id).await?;
+    }
     let rows = html! { @for deposit in &deposits { tr {
         td.prose { a href=(frame.to("deposits", deposit.id)) { (plain(&deposit.name)) } } td { (status(deposit)) }
+        td { @if let Some(own) = deposit.health { (health(own)) } }
         td { (deposit.contractor) } td.number { (deposit.size.map(size).unwrap_or_default()) } td { (time(deposit.received)) }
     } } };
     let content = html! {
@@ -52,7 +56,7 @@ async fn list(acting: Acting, frame: Frame, Query(Search { after, .. }): Query<S
         h2 { "Newest first" }
         (live(!deposits.iter().all(DepositInfo::is_completed), match deposits.is_empty() {
             true => empty("There are no deposits here."),
-            false => table("Deposits", &["Name", "Status", "Contractor", ">Size", "Received"], rows),
+            false => table("Deposits", &["Name", "Status", "Health", "Contractor", ">Size", "Received"], rows),
         }))
         (more(deposits.get(ROWS - 1).map(|last| last.id), &[]))
     };
@@ -152,6 +156,7 @@ async fn follow(acting: Acting, frame: Frame, Id(id): Id<DepositId>) -> Answer {
         @for warning in &deposit.warnings { p.notice.warning { (sentence(warning)) } }
         dl.facts {
             dt { "Status" } dd #status { (status(&deposit)) }
+            @if let Some(own) = deposit.health { (widgets::health(own)) }
             dt { "Contractor" } dd { (deposit.contractor) }
             dt { "File" } dd { (plain(deposit.file_name.as_str())) @if let Some(bytes) = deposit.size { ", " (size(bytes)) } }
             dt { "Received" } dd { (time(deposit.received)) ", from " (widgets::who(&deposit.who)) }

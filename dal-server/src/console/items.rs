@@ -1,6 +1,10 @@
 //! The items by name, and one item.
 
-use dal_core::ingest::{Item, ItemFile, ItemId, Package};
+use std::future::ready;
+
+use dal_core::Health;
+use dal_core::ingest::{Item, ItemFile, ItemId, LostFile, Package};
+use futures::{StreamExt, TryStreamExt};
 use maud::{Markup, html};
 
 use super::objects::Search;
@@ -10,7 +14,7 @@ use crate::Role;
 use crate::access::Access::Own;
 use crate::http::download::encoded;
 use crate::http::{Acting, Answer, Id, Query, Route};
-use crate::markup::{Tone, count, plain, size, table, time};
+use crate::markup::{Tone, count, health, plain, size, table, time};
 use crate::routes::items::{ListQuery, page, within_reach};
 
 /// An item with more objects than this has its files listed package by package, in pages.
@@ -23,7 +27,11 @@ pub(super) fn routes() -> Vec<Route> {
     ]
 }
 
-async fn list(acting: Acting, frame: Frame, Query(Search { q, after }): Query<Search>) -> Answer {
+async fn list(
+    acting: Acting,
+    frame: Frame,
+    Query(Search { q, after, .. }): Query<Search>,
+) -> Answer {
     if let Ok(id) = q.parse::<ItemId>()
         && acting.ingest()?.item(id).await.is_ok_and(|item| acting.caller.reaches(&item.contractor))
     {
@@ -36,9 +44,13 @@ async fn list(acting: Acting, frame: Frame, Query(Search { q, after }): Query<Se
         limit: Some(ROWS),
     };
     let page = page(&acting, query).await?;
-    let row = |item: &Item| {
+    let mut healths = Vec::new();
+    for item in &page.items {
+        healths.push(acting.ingest()?.item_health(item.id).await?);
+    }
+    let row = |item: &Item, own: Health| {
         html! { tr {
-            td.prose { a href=(frame.to("items", item.id)) { (plain(&item.name)) } } td { (item.contractor) }
+            td.prose { a href=(frame.to("items", item.id)) { (plain(&item.name)) } } td { (health(own)) } td { (item.contractor) }
             td.number { (item.packages.len()) } td.number { (size(item.packages.iter().map(|package| package.bytes).sum())) }
             td { (time(item.packages.last().map_or(item.created, |package| package.time))) }
         } }
@@ -47,7 +59,7 @@ async fn list(acting: Acting, frame: Frame, Query(Search { q, after }): Query<Se
         h1 { "Items" }
         (search("The start of a name, or an id", &q))
         @if page.items.is_empty() { (empty("No item was found.")) } @else {
-            (table("Items", &["Name", "Contractor", ">Packages", ">Size", "Last changed"], html! { @for item in &page.items { (row(item)) } }))
+            (table("Items", &["Name", "Health", "Contractor", ">Packages", ">Size", "Last changed"], html! { @for (item, own) in page.items.iter().zip(healths) { (row(item, own)) } }))
         }
         (more(page.next, &[("q", &q)]))
     };
@@ -58,6 +70,13 @@ async fn item(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
     within_reach(&acting, id).await?;
     let ingest = acting.ingest()?;
     let (item, rights) = (ingest.item(id).await?, ingest.item_rights(id).await?);
+    let own = ingest.item_health(id).await?;
+    let mut lost = Vec::new();
+    if own == Health::Lost {
+        let is_its =
+            |file: &LostFile| ready(file.item.as_ref().is_some_and(|place| place.id == item.id));
+        lost = ingest.losses().try_filter(is_its).take(ROWS).try_collect().await?;
+    }
     let is_small = item.packages.iter().map(|package| package.objects).sum::<u64>() <= FILES_LISTED;
     let (current, events) = match is_small {
         true => ingest
@@ -81,6 +100,7 @@ async fn item(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
     let content = html! {
         (widgets::heading(&frame, ("items", "Items"), &item.name, download))
         dl.facts {
+            (widgets::health(own))
             dt { "Contractor" } dd { (item.contractor) }
             dt { "Id" } dd { code { (id) } }
             dt { "Rights" } dd {
@@ -88,6 +108,7 @@ async fn item(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
                 @for right in &rights { div { (plain(right.describe())) } }
             }
         }
+        (widgets::lost_files(&frame, &lost))
         h2 { "Packages" } (packages(&frame, &item.packages))
         h2 { "Files" } (current)
         h2 { "History" } (timeline(moments.collect()))
@@ -114,12 +135,13 @@ fn packages(frame: &Frame, packages: &[Package]) -> Markup {
 fn files(frame: &Frame, files: &[ItemFile]) -> Markup {
     table(
         "Files",
-        &["Path", "Format", ">Size", ">Package", "Download"],
+        &["Path", "Health", "Format", ">Size", ">Package", "Download"],
         html! { @for file in files { tr {
             td.prose {
                 a href=(frame.to("objects", file.id)) { (plain(file.path.as_str())) }
                 @if let Some(source) = &file.source { br; span.muted { "converted from " (plain(source.as_str())) } }
             }
+            td { @if let Some(own) = file.health { (health(own)) } }
             td { (plain(file.format.as_deref().unwrap_or_default())) } td.number { (size(file.size)) } td.number { (file.package) }
             td { a href=(frame.href(format_args!("/v1/objects/{}", file.id))) aria-label={ "Download " (plain(file.path.as_str())) } { "File" } }
         } } },

@@ -1,14 +1,19 @@
 //! The overview: is everything safe, and if not, what to do.
 
 use dal_core::{Status, TierStatus};
+use futures::{StreamExt, TryStreamExt};
 use maud::{Markup, html};
 
 use super::charts::Charts;
-use super::{Frame, jobs, route};
+use super::{Frame, jobs, route, widgets};
 use crate::Role;
 use crate::access::Access::Own;
 use crate::http::{Acting, Answer, Route};
 use crate::markup::{Tone, count, counted, plain, sentence, size, table, time};
+use crate::routes::losses::lost_files;
+
+/// The most lost files on this page.
+const LISTED: usize = 20;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
@@ -24,8 +29,14 @@ async fn overview(acting: Acting, frame: Frame) -> Answer {
     }
     let status = acting.store.status().await?;
     let charts = Charts::gather(&acting.store, &status).await?;
+    let lost = lost_files(&acting.store, acting.app.ingest.as_ref());
+    let lost: Vec<_> = lost.take(LISTED.min(status.lost_objects as usize)).try_collect().await?;
     let content = html! {
         (verdict(&frame, &status))
+        (widgets::lost_files(&frame, &lost))
+        @if status.lost_objects > lost.len() as u64 {
+            p { a href=(frame.href("/console/objects?health=lost")) { "See all " (count(status.lost_objects)) } }
+        }
         (holdings(&status))
         h2 { "Tiers" }
         (tiers(&status.tiers))
@@ -45,8 +56,13 @@ async fn overview(acting: Acting, frame: Frame) -> Answer {
 fn verdict(frame: &Frame, status: &Status) -> Markup {
     let sum = |of: fn(&TierStatus) -> u64| status.tiers.iter().map(of).sum::<u64>();
     let (damaged, waiting) = (sum(|tier| tier.damaged), status.unpreserved_objects);
+    let (lost, at_risk) = (status.open_losses(), status.at_risk_objects);
     let are = |number| if number == 1 { "is" } else { "are" };
     let (tone, headline) = match () {
+        _ if lost > 0 => (Tone::Bad, format!("{} {} lost", counted(lost, "object"), are(lost))),
+        _ if at_risk > 0 => {
+            (Tone::Bad, format!("{} {} at risk", counted(at_risk, "object"), are(at_risk)))
+        }
         _ if damaged > 0 => {
             (Tone::Bad, format!("{} {} damaged", counted(damaged, "copy"), are(damaged)))
         }
@@ -61,20 +77,28 @@ fn verdict(frame: &Frame, status: &Status) -> Markup {
             (Tone::Warning, "No damage is known, but something needs attention".into())
         }
         _ if status.objects == 0 => (Tone::Neutral, "Nothing is stored yet".into()),
+        _ if status.accepted_losses > 0 => (
+            Tone::Neutral,
+            format!(
+                "Everything is safe but {}",
+                counted(status.accepted_losses, "accepted lost object")
+            ),
+        ),
         _ => (Tone::Good, "Everything is safe".into()),
     };
     html! { section class={ "verdict " (tone.class()) } {
         h1 { (headline) }
         @if tone == Tone::Good { p { "Every object has a verified copy on each tier, and no check is overdue." } }
-        @if tone == Tone::Neutral { p { a href=(frame.href("/console/deposits")) { "Make a deposit" } ", or run " code { "dal put" } "." } }
+        @if tone == Tone::Neutral && status.objects == 0 { p { a href=(frame.href("/console/deposits")) { "Make a deposit" } ", or run " code { "dal put" } "." } }
         ul {
             @if waiting > 0 { li { "Staging holds the only copy of " (size(status.unpreserved_bytes)) " until the next preserve." } }
             @for warning in &status.warnings { li { (sentence(warning)) } }
         }
         div.actions {
-            @if sum(|tier| tier.damaged + tier.lacking + tier.pending_deletions) > 0 { (jobs::button(frame, "repair", "Repair now", None)) }
+            @if sum(|tier| tier.damaged + tier.lacking + tier.pending_deletions) + lost > 0 { (jobs::button(frame, "repair", "Repair now", None)) }
             @if waiting > 0 { (jobs::button(frame, "preserve", "Preserve now", None)) }
             @if sum(|tier| tier.due) > 0 { (jobs::button(frame, "audit", "Audit what is due", None)) }
+            @if at_risk > 0 { a.button href=(frame.href("/console/objects?health=at_risk")) { "See the objects at risk" } }
             @if damaged > 0 { a.button href=(frame.href("/console/containers?show=attention")) { "See the containers" } }
         }
     } }
@@ -86,6 +110,8 @@ fn holdings(status: &Status) -> Markup {
         div { dt { "Holdings" } dd { (size(status.bytes)) } }
         div { dt { "Containers" } dd { (count(status.containers)) } }
         div { dt { "Not yet preserved" } dd { (size(status.unpreserved_bytes)) } }
+        div { dt { "At risk" } dd { (count(status.at_risk_objects)) } }
+        div { dt { "Lost" } dd { (count(status.lost_objects)) } }
     } }
 }
 

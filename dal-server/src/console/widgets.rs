@@ -2,12 +2,13 @@
 
 use std::fmt::Display;
 
-use dal_core::{ContainerCopy, ContainerState, Event, Name, ObjectId};
+use dal_core::ingest::LostFile;
+use dal_core::{ContainerCopy, ContainerState, Event, Health, Name, ObjectId};
 use jiff::Timestamp;
 use maud::{Markup, html};
 
 use super::Frame;
-use crate::markup::{Tone, plain, sentence, table, time};
+use crate::markup::{self, Tone, plain, sentence, table, time};
 
 /// The most events of one timeline that are shown.
 const NEWEST: usize = 200;
@@ -55,6 +56,29 @@ pub(super) fn more(after: Option<impl Display>, kept: &[(&str, &str)]) -> Markup
         query.extend_pairs(kept).append_pair("after", &after.to_string()).finish()
     });
     html! { @if let Some(query) = query { p { a.button href=(query) rel="next" { "Next page" } } } }
+}
+
+/// A line of a list of facts.
+pub(super) fn health(own: Health) -> Markup {
+    html! { dt { "Health" } dd #health { (markup::health(own)) " " span.muted { (markup::meaning(own)) "." } } }
+}
+
+/// Nothing, if there are none.
+pub(super) fn lost_files(frame: &Frame, files: &[LostFile]) -> Markup {
+    html! { @if !files.is_empty() {
+        h2 { "Lost files" }
+        (table("Lost files", &["File", "Item", "Decision"], html! { @for LostFile { loss, item, .. } in files { tr {
+            td.prose { @match item {
+                Some(place) => a href=(frame.to("objects", loss.object.id)) { (plain(&place.path)) },
+                None => (object_link(frame, loss.object.id, &loss.object.name)),
+            } }
+            td.prose { @if let Some(place) = item { a href=(frame.to("items", place.id)) { (plain(&place.name)) } } }
+            td.prose { @match &loss.accepted {
+                Some(word) => { "Accepted by " (who(&word.who)) ": " (plain(&word.reason)) },
+                None => (Tone::Bad.badge("needs one")),
+            } }
+        } } }))
+    } }
 }
 
 pub(super) fn container_state(state: ContainerState) -> Markup {
