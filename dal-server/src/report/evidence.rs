@@ -4,14 +4,18 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::time::Duration;
 
+use dal_core::ingest::{Ingest, LostFile};
 use dal_core::{
-    CheckMethod, CheckResult, Container, ContainerState, CopyState, Event, Result, Status, Store,
-    TierName, Tombstone,
+    CheckMethod, CheckResult, Container, ContainerState, CopyState, Event, ObjectId, Result,
+    Status, Store, TierName, Tombstone,
 };
 use futures::TryStreamExt;
 use jiff::Timestamp;
 
-/// The most incidents, and the most purges, that are listed. All are counted.
+use super::incidents::Incidents;
+use crate::routes::losses::lost_files;
+
+/// The most lost files, incidents and purges that are listed. All are counted.
 pub(super) const LISTED: usize = 1000;
 
 #[derive(Clone, Copy, Default)]
@@ -40,15 +44,7 @@ pub(super) struct Reading {
     pub(super) incomplete: u64,
 }
 
-pub(super) struct Incident {
-    pub(super) found: Event,
-    /// What next showed the copy to be good.
-    pub(super) ended: Option<Event>,
-    /// Its container has been replaced since, as by a purge.
-    pub(super) superseded: bool,
-}
-
-/// The least that any preserved container has.
+/// The least that any preserved object has, unless its loss is accepted.
 #[derive(Clone, Copy)]
 pub(super) struct Spread {
     pub(super) copies: usize,
@@ -68,10 +64,8 @@ pub(super) struct Evidence {
     /// `None` if nothing is preserved.
     pub(super) least: Option<Spread>,
     pub(super) reading: BTreeMap<TierName, Reading>,
-    pub(super) incidents: Vec<Incident>,
-    pub(super) incident_count: u64,
-    pub(super) open_incidents: u64,
-    pub(super) repairs: u64,
+    pub(super) lost: Vec<LostFile>,
+    pub(super) incidents: Incidents,
     pub(super) purges: Vec<Tombstone>,
     pub(super) purge_count: u64,
 }
@@ -84,6 +78,7 @@ pub(super) fn reads_whole(method: CheckMethod) -> bool {
 
 pub(super) async fn gather(
     store: &Store,
+    ingest: Option<&Ingest>,
     period: Range<Timestamp>,
     services: Vec<String>,
 ) -> Result<Evidence> {
@@ -96,13 +91,29 @@ pub(super) async fn gather(
     let (made, status) = (store.now(), store.status().await?);
     let mut evidence =
         Evidence { made, period, status, services, intervals, ..Evidence::default() };
+    let (mut losses, mut with_losses, mut given_up) =
+        (lost_files(store, ingest), BTreeSet::new(), BTreeSet::new());
+    while let Some(file) = losses.try_next().await? {
+        with_losses.insert(file.loss.object.container);
+        given_up.extend(file.loss.accepted.is_some().then_some(file.loss.object.id));
+        evidence.lost.extend((evidence.lost.len() < LISTED).then_some(file));
+    }
     let mut containers = store.containers();
     while let Some(row) = containers.try_next().await? {
-        if matches!(row.state, ContainerState::Sealed | ContainerState::Preserved) {
-            let history = store.log(row.id).await?;
-            evidence.count_copies(&row);
-            evidence.count_reading(&row, &history);
-            evidence.find_incidents(&row, &history);
+        if row.state == ContainerState::Superseded {
+            continue;
+        }
+        let history = store.log(row.id).await?;
+        evidence.count_reading(&row, &history);
+        evidence.incidents.add(&row, &history, &evidence.period);
+        let is_sound = row.copies.iter().all(|copy| copy.state == CopyState::Ok);
+        match row.state {
+            ContainerState::Preserved if is_sound && !with_losses.contains(&row.id) => {
+                let tiers: Vec<_> = row.copies.iter().map(|copy| copy.tier.clone()).collect();
+                evidence.count_copies(&tiers, Sum { count: row.objects, bytes: row.bytes }, true);
+            }
+            ContainerState::Preserved => evidence.count_each(store, &row, &given_up).await?,
+            _ => {}
         }
     }
     let mut tombstones = store.tombstones();
@@ -112,20 +123,41 @@ pub(super) async fn gather(
             evidence.purges.extend((evidence.purges.len() < LISTED).then_some(tombstone));
         }
     }
-    evidence.trim_incidents();
+    evidence.incidents.trim();
     evidence.purges.sort_by_key(|tombstone| tombstone.time);
     Ok(evidence)
 }
 
 impl Evidence {
-    fn count_copies(&mut self, row: &Container) {
-        if row.state != ContainerState::Preserved {
+    /// A damaged copy is still a good one for the objects that are intact in it.
+    async fn count_each(
+        &mut self,
+        store: &Store,
+        row: &Container,
+        given_up: &BTreeSet<ObjectId>,
+    ) -> Result<()> {
+        let mut after = None;
+        loop {
+            let objects = store.objects_in(row.id, after, usize::MAX).await?;
+            let Some(last) = objects.last() else { return Ok(()) };
+            after = Some(last.id);
+            for (object, found) in objects.iter().zip(store.assess(&objects).await?) {
+                let one = Sum { count: 1, bytes: object.size };
+                self.count_copies(&found.intact_on, one, !given_up.contains(&object.id));
+            }
+        }
+    }
+
+    fn count_copies(&mut self, intact_on: &[TierName], objects: Sum, is_held: bool) {
+        if objects.count > 0 {
+            let sum = self.by_copies.entry(intact_on.len()).or_default();
+            (sum.count, sum.bytes) = (sum.count + objects.count, sum.bytes + objects.bytes);
+        }
+        if !is_held {
             return;
         }
-        let good = row.copies.iter().filter(|copy| copy.state == CopyState::Ok);
-        let tiers: Vec<_> = good
-            .filter_map(|copy| self.status.tiers.iter().find(|tier| tier.name == copy.tier))
-            .collect();
+        let tiers: Vec<_> =
+            self.status.tiers.iter().filter(|tier| intact_on.contains(&tier.name)).collect();
         let distinct = |words: Vec<&Option<String>>| {
             words
                 .into_iter()
@@ -145,8 +177,6 @@ impl Evidence {
             sites: least.sites.min(sites),
             media: least.media.min(media),
         };
-        let sum = self.by_copies.entry(copies).or_default();
-        (sum.count, sum.bytes) = (sum.count + row.objects, sum.bytes + row.bytes);
     }
 
     fn count_reading(&mut self, row: &Container, history: &[Event]) {
@@ -177,46 +207,5 @@ impl Evidence {
                 reading.audited.add(row.size);
             }
         }
-    }
-
-    /// An incident lasts from a copy's first failed check to its next good one.
-    fn find_incidents(&mut self, row: &Container, history: &[Event]) {
-        let (mut open, mut incidents) = (BTreeMap::new(), Vec::new());
-        for event in history.iter().filter(|event| event.tier.is_some()) {
-            let copy = (event.container, event.tier.as_ref());
-            if event.result.is_damage() {
-                open.entry(copy).or_insert(event);
-            } else if event.result == CheckResult::Ok && event.method != Some(CheckMethod::Verify) {
-                incidents.extend(open.remove(&copy).map(|found| (found, Some(event))));
-            }
-        }
-        for (found, ended) in
-            incidents.into_iter().chain(open.into_values().map(|found| (found, None)))
-        {
-            if found.time < self.period.end
-                && ended.is_none_or(|ended| ended.time >= self.period.start)
-            {
-                let superseded = found.container != row.id;
-                self.incident_count += 1;
-                self.open_incidents += u64::from(ended.is_none() && !superseded);
-                self.repairs += u64::from(ended.is_some_and(|ended| ended.kind == "repair"));
-                self.incidents.push(Incident {
-                    found: found.clone(),
-                    ended: ended.cloned(),
-                    superseded,
-                });
-            }
-        }
-        if self.incidents.len() >= 2 * LISTED {
-            self.trim_incidents();
-        }
-    }
-
-    /// Keeps those that are still open, and then the newest.
-    fn trim_incidents(&mut self) {
-        self.incidents.sort_by_key(|one| {
-            (one.ended.is_some() || one.superseded, std::cmp::Reverse(one.found.time))
-        });
-        self.incidents.truncate(LISTED);
     }
 }

@@ -4,12 +4,15 @@ use std::collections::{HashMap, hash_map::Entry};
 use std::ops::Range;
 
 use dal_core::backend::ByteStream;
-use dal_core::{Container, CopyState, ErrorKind, ListOptions, Object, Result, Store};
+use dal_core::ingest::{Ingest, LostFile};
+use dal_core::{Assessment, Container, ErrorKind, ListOptions, Object, Result, Store};
+use futures::TryStreamExt;
 use jiff::Timestamp;
 
 use crate::error;
+use crate::routes::losses::lost_files;
 
-const HEADINGS: [&str; 11] = [
+const HEADINGS: [&str; 13] = [
     "id",
     "name",
     "size",
@@ -21,21 +24,28 @@ const HEADINGS: [&str; 11] = [
     "good_copies",
     "tiers",
     "oldest_check",
+    "health",
+    "loss",
 ];
 
 /// The objects that were stored within `period`, by name.
-pub(super) fn csv(store: Store, period: Range<Timestamp>) -> ByteStream {
+pub(super) fn csv(store: Store, ingest: Option<Ingest>, period: Range<Timestamp>) -> ByteStream {
     Box::pin(async_stream::try_stream! {
         yield lines([HEADINGS.map(String::from)])?;
+        let (mut files, mut losses) = (lost_files(&store, ingest.as_ref()), HashMap::new());
+        while let Some(file) = files.try_next().await? {
+            losses.insert(file.loss.object.id, describe(&file));
+        }
         let mut options = ListOptions::prefix("");
         loop {
             let (page, mut containers, mut rows) = (store.list_page(options.clone()).await?, HashMap::new(), Vec::new());
-            for object in page.objects.iter().filter(|object| period.contains(&object.stored)) {
+            let assessed = page.objects.iter().zip(store.assess(&page.objects).await?);
+            for (object, found) in assessed.filter(|(object, _)| period.contains(&object.stored)) {
                 let container = match containers.entry(object.container) {
                     Entry::Occupied(known) => known.into_mut(),
                     Entry::Vacant(slot) => slot.insert(store.container(object.container).await?),
                 };
-                rows.push(row(object, container));
+                rows.push(row(object, container, &found, losses.remove(&object.id)));
             }
             yield lines(rows)?;
             options.after = page.next;
@@ -46,8 +56,25 @@ pub(super) fn csv(store: Store, period: Range<Timestamp>) -> ByteStream {
     })
 }
 
-fn row(object: &Object, container: &Container) -> [String; 11] {
-    let good: Vec<_> = container.copies.iter().filter(|copy| copy.state == CopyState::Ok).collect();
+fn describe(file: &LostFile) -> String {
+    let item = file.item.as_ref().map(|place| format!("It is of item {}. ", place.name));
+    let decision = match &file.loss.accepted {
+        Some(word) => {
+            format!("{} accepted the loss at {:.0}: {}", word.who, word.time, word.reason)
+        }
+        None => "Nobody has accepted the loss.".into(),
+    };
+    item.unwrap_or_default() + &decision
+}
+
+fn row(
+    object: &Object,
+    container: &Container,
+    found: &Assessment,
+    loss: Option<String>,
+) -> [String; 13] {
+    let good: Vec<_> =
+        container.copies.iter().filter(|copy| found.intact_on.contains(&copy.tier)).collect();
     let mut tiers: Vec<_> = good.iter().map(|copy| copy.tier.as_str()).collect();
     tiers.sort_unstable();
     [
@@ -66,6 +93,8 @@ fn row(object: &Object, container: &Container) -> [String; 11] {
             .min()
             .map(|time| format!("{time:.0}"))
             .unwrap_or_default(),
+        found.health.to_string(),
+        inert(&loss.unwrap_or_default()),
     ]
 }
 
@@ -80,7 +109,7 @@ fn inert(text: &str) -> String {
 }
 
 /// Every field is quoted, since a spreadsheet that expects semicolons would start a cell at one in a name.
-fn lines(rows: impl IntoIterator<Item = [String; 11]>) -> Result<bytes::Bytes> {
+fn lines(rows: impl IntoIterator<Item = [String; 13]>) -> Result<bytes::Bytes> {
     let mut writer =
         csv::WriterBuilder::new().quote_style(csv::QuoteStyle::Always).from_writer(Vec::new());
     rows.into_iter()

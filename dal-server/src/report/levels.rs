@@ -2,6 +2,7 @@
 //! version 2.0 (2019). The practices are given in our own words.
 
 use super::evidence::{Evidence, Spread};
+use super::incidents::Outcome;
 use crate::markup::{Tone, counted};
 
 /// What the records say of a practice.
@@ -116,11 +117,9 @@ pub(super) fn integrity(evidence: &Evidence) -> Vec<Practice> {
         }
     };
     let sites = least.map_or(0, |least| least.sites);
-    let healing = format!(
-        "Incidents: {}. Repaired: {}. Still open: {}.",
-        evidence.incident_count, evidence.repairs, evidence.open_incidents
-    );
-    let healed = match (evidence.repairs, evidence.open_incidents) {
+    let (incidents, lost) = (&evidence.incidents, status.lost_objects);
+    let healing = format!("{} Objects that are lost today: {lost}.", incidents.summary());
+    let healed = match (incidents.with(Outcome::Repaired), incidents.with(Outcome::Open) + lost) {
         (1.., 0) => Shown,
         (0, 1..) => Showing::NotShown,
         _ => Partly,

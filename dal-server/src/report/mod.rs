@@ -1,6 +1,7 @@
 //! Evidence of preservation: a page for an auditor, an inventory, and the events.
 
 mod evidence;
+mod incidents;
 mod inventory;
 mod levels;
 mod page;
@@ -80,9 +81,9 @@ pub async fn report(
             let services =
                 ingest.iter().flat_map(|ingest| ingest.services()).map(|(name, _)| name.into());
             let services = services.collect();
-            stream_of(page::render(&evidence::gather(store, start..end, services).await?).0)
+            stream_of(page::render(&evidence::gather(store, ingest, start..end, services).await?).0)
         }
-        ReportFormat::Csv => inventory::csv(store.clone(), period),
+        ReportFormat::Csv => inventory::csv(store.clone(), ingest.cloned(), period),
         ReportFormat::Premis => {
             // Reading touches no area.
             let bare = || {

@@ -1,11 +1,13 @@
 //! The page for an auditor. It needs no other file, and runs no script.
 
-use dal_core::CheckMethod;
+use dal_core::ingest::LostFile;
+use dal_core::{CheckMethod, Health};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::evidence::{Evidence, Incident, LISTED, Sum, reads_whole};
+use super::evidence::{Evidence, LISTED, Sum, reads_whole};
+use super::incidents::{Incident, Outcome};
 use super::levels::{self, Practice};
-use crate::markup::{Tone, count, counted, plain, sentence, size, table, time};
+use crate::markup::{Tone, count, counted, health, meaning, plain, sentence, size, table, time};
 
 const STYLE: &str = include_str!("../console/assets/text.css");
 
@@ -34,6 +36,7 @@ pub(super) fn render(evidence: &Evidence) -> Markup {
                     h2 { "What needs attention today" }
                     ul { @for warning in &status.warnings { li { (sentence(warning)) } } }
                 }
+                (holdings(evidence))
                 (copies(evidence))
                 (reading(evidence))
                 (incidents(evidence))
@@ -119,24 +122,56 @@ fn reading(evidence: &Evidence) -> Markup {
     }
 }
 
-fn incidents(evidence: &Evidence) -> Markup {
-    let row = |Incident { found, ended, superseded }: &Incident| {
+fn holdings(Evidence { status, lost, .. }: &Evidence) -> Markup {
+    let counts = [
+        (Health::Safe, status.safe_objects()),
+        (Health::Staged, status.staged_objects),
+        (Health::AtRisk, status.at_risk_objects),
+        (Health::Lost, status.lost_objects),
+    ];
+    let row = |LostFile { loss, item, .. }: &LostFile| {
         html! { tr {
-            td { (time(found.time)) }
-            td { @if let Some(tier) = &found.tier { (tier) } br; code { (found.container) } }
-            td.prose { (Tone::Bad.badge(found.result)) " " (plain(found.detail.as_deref().unwrap_or_default())) }
-            td { @match ended {
-                Some(ended) => { (Tone::Good.badge(if ended.kind == "repair" { "repaired" } else { "found good" })) br; (time(ended.time)) br; "by " (plain(&ended.who)) },
-                None if *superseded => (Tone::Neutral.badge("container replaced")),
-                None => (Tone::Bad.badge("open")),
+            td.prose { (plain(loss.object.name.as_str())) br; code { (loss.object.id) } }
+            td.prose { @if let Some(place) = item { (plain(&place.name)) br; code { (place.id) } } }
+            td.prose { code { (loss.object.sha256) } }
+            td.prose { @match &loss.accepted {
+                Some(word) => { (plain(&word.who)) " accepted the loss on " (time(word.time)) ": " (plain(&word.reason)) },
+                None => "Nobody has accepted the loss.",
             } }
         } }
     };
     html! {
+        h2 { "Health today" }
+        (table("Objects by health", &["Health", "Which means", ">Objects"], html! { @for (own, objects) in counts {
+            tr { th scope="row" { (health(own)) } td.prose { (meaning(own)) } td.number { (count(objects)) } }
+        } }))
+        @if !lost.is_empty() {
+            h2 { "Lost files" }
+            p { (counted(status.lost_objects, "object")) @if status.lost_objects == 1 { " is" } @else { " are" } " lost." (cut(status.lost_objects)) }
+            (table("Lost files", &["File", "Item", "SHA-256", "Decision"], html! { @for file in lost { (row(file)) } }))
+        }
+    }
+}
+
+fn incidents(Evidence { incidents, .. }: &Evidence) -> Markup {
+    let row = |Incident { found, outcome, ended }: &Incident| {
+        let tone = match outcome {
+            Outcome::Open => Tone::Bad,
+            Outcome::Repaired | Outcome::FoundGood => Tone::Good,
+            _ => Tone::Neutral,
+        };
+        html! { tr {
+            td { (time(found.time)) }
+            td { @if let Some(tier) = &found.tier { (tier) } br; code { (found.container) } }
+            td.prose { (Tone::Bad.badge(found.result)) " " (plain(found.detail.as_deref().unwrap_or_default())) }
+            td { (tone.badge(outcome.label())) @if let Some(ended) = ended { br; (time(ended.time)) br; "by " (plain(&ended.who)) } }
+        } }
+    };
+    html! {
         h2 { "Incidents and repairs" }
-        @if evidence.incidents.is_empty() { p { "No check in the period found a copy corrupt or missing." } } @else {
-            p { (counted(evidence.incident_count, "incident")) ": " (count(evidence.repairs)) " repaired, " (count(evidence.open_incidents)) " still open." (cut(evidence.incident_count)) }
-            (table("Incidents", &["Found", "Copy", "Damage", "Outcome"], html! { @for incident in &evidence.incidents { (row(incident)) } }))
+        p { (incidents.summary()) (cut(incidents.total())) }
+        @if !incidents.listed.is_empty() {
+            (table("Incidents", &["Found", "Copy", "Damage", "Outcome"], html! { @for incident in &incidents.listed { (row(incident)) } }))
         }
     }
 }
@@ -152,7 +187,7 @@ fn cut(total: u64) -> String {
 fn purges(evidence: &Evidence) -> Markup {
     html! {
         h2 { "Purges" }
-        p { (counted(evidence.purge_count, "object")) " removed on purpose in the period." (cut(evidence.purge_count)) }
+        p { (counted(evidence.purge_count, "object")) @if evidence.purge_count == 1 { " was" } @else { " were" } " removed on purpose in the period." (cut(evidence.purge_count)) }
         @if !evidence.purges.is_empty() {
             (table("Purges", &["When", "Object", "Who", "Why"], html! { @for purge in &evidence.purges {
                 tr { td { (time(purge.time)) } td { code { (purge.id) } } td { (plain(&purge.who)) } td.prose { (plain(&purge.reason)) } }
