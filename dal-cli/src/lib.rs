@@ -12,6 +12,7 @@ mod commands;
 mod context;
 mod exit;
 mod files;
+mod monitor;
 mod output;
 mod target;
 mod terminal;

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, IsTerminal, Seek, Write};
 use std::sync::Arc;
 
 use bytesize::ByteSize;
-use dal_core::{Observer, Progress};
+use dal_core::{Health, Observer, Progress};
 use jiff::Timestamp;
 use parking_lot::Mutex;
 use serde::Serialize;
@@ -186,6 +186,16 @@ pub(crate) fn size(bytes: u64) -> String {
 /// To the second.
 pub(crate) fn time(time: Timestamp) -> String {
     format!("{time:.0}")
+}
+
+/// A health with its next step.
+pub(crate) fn health(health: Health) -> String {
+    match health {
+        Health::Staged => format!("{health} (not on enough tiers yet: run `dal preserve`)"),
+        Health::AtRisk => format!("{health} (intact on too few tiers: run `dal repair`)"),
+        Health::Lost => format!("{health} (no intact bytes are known: see `dal status`)"),
+        _ => health.to_string(),
+    }
 }
 
 /// `1 copy`, `2 copies`.

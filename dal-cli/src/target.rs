@@ -9,16 +9,16 @@ use dal_core::archive::{Archive, EntitySummary, EntityType};
 use dal_core::backend::ByteStream;
 use dal_core::ingest::{
     Bag, DepositId, DepositInfo, DepositOptions, Ingest, Item, ItemDetail, ItemId, ItemQuery,
-    Publication, Published,
+    LostFile, PlaceInItem, Publication, Published,
 };
 use dal_core::{
-    AuditOptions, BeginOptions, Container, Content, Contractor, Event, Finding, Findings,
-    ListOptions, Name, NodeId, Object, ObjectId, ObjectInfo, Observer, Page, PreserveOptions,
-    Preserved, PurgeOutcome, PutOptions, Rebuilt, Result, Status, Store, TierName, Transaction,
-    TxId,
+    Accepted, AuditOptions, BeginOptions, Comparison, Container, Content, Contractor, Digest,
+    Event, Finding, Findings, ListOptions, Loss, Name, NodeId, Object, ObjectId, ObjectInfo,
+    Observer, Page, PreserveOptions, Preserved, PurgeOutcome, PutOptions, Rebuilt, Result,
+    RetireOptions, Sought, Status, Store, TierName, Transaction, TxId,
 };
 use dal_server::{Client, NewToken, ReportOptions, Token, TokenOptions, Tokens};
-use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use uuid::Uuid;
 
 #[derive(Clone)]
@@ -77,7 +77,10 @@ either! {
         plan_repair(observer: &Observer<Finding>) -> Findings;
         add_tier(name: &TierName) -> ();
         replace_tier(name: &TierName) -> ();
-        retire_tier(name: &TierName) -> ();
+        retire_tier_with(name: &TierName, options: RetireOptions, observer: &Observer<()>) -> ();
+        compare(files: &[Sought]) -> Vec<Comparison>;
+        supply_original(body: ByteStream, size: u64, sha256: Digest) -> ();
+        accept_loss(ids: &[Uuid], reason: &str, observer: &Observer<Loss>) -> Accepted;
         forget_node(node: NodeId, observer: &Observer<Object>) -> u64;
     }
     ingest {
@@ -88,6 +91,7 @@ either! {
         retry_deposit(id: DepositId) -> DepositInfo;
         delete_deposit(id: DepositId) -> DepositInfo;
         submit_transfer(contractor: &Contractor, file: &Name) -> DepositInfo;
+        place_of(object: &Object) -> Option<PlaceInItem>;
         item_detail(id: ItemId) -> ItemDetail;
         publish(observer: &Observer<Publication>) -> Published;
     }
@@ -105,9 +109,20 @@ either! {
 
 impl Target {
     pub(crate) fn list(&self, prefix: &str) -> BoxStream<'static, Result<Object>> {
+        self.list_with(ListOptions::prefix(prefix))
+    }
+
+    pub(crate) fn list_with(&self, options: ListOptions) -> BoxStream<'static, Result<Object>> {
         match self {
-            Self::Local(local) => local.store.list(prefix),
-            Self::Remote(client) => client.list(prefix),
+            Self::Local(local) => local.store.list_with(options),
+            Self::Remote(client) => client.list_with(options),
+        }
+    }
+
+    pub(crate) async fn losses(&self, limit: usize) -> Result<Vec<LostFile>> {
+        match self {
+            Self::Local(local) => local.ingest.losses().take(limit).try_collect().await,
+            Self::Remote(client) => client.losses(limit).await,
         }
     }
 

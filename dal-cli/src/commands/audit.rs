@@ -14,7 +14,7 @@ const NAMES_SHOWN: usize = 20;
 /// Read the copies that are due, longest unchecked first, and record the results
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// Also the copies that are not due
+    /// Also the copies that are not due, and what is in staging
     #[arg(long)]
     all: bool,
     /// Only this tier

@@ -7,7 +7,7 @@ use futures::TryStreamExt;
 use super::ls::name_parser;
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
-use crate::output::{Output, Row, size, time};
+use crate::output::{Output, Row, health, size, time};
 use crate::target::Target;
 use crate::terminal;
 
@@ -80,6 +80,7 @@ fn show(deposit: &DepositInfo, output: &Output) {
     output.value(deposit);
     output.field("id", deposit.id);
     output.field("status", deposit.status);
+    deposit.health.into_iter().for_each(|own| output.field("health", health(own)));
     output.field("name", &deposit.name);
     output.field("contractor", &deposit.contractor);
     output.field(

@@ -1,12 +1,12 @@
 //! `dal item`
 
 use dal_core::ingest::{Item, ItemDetail, ItemEvent, ItemFile, ItemId, ItemQuery, Package};
-use dal_core::{Contractor, Error, ErrorKind, Result};
+use dal_core::{Contractor, Error, ErrorKind, Health, Result};
 use futures::TryStreamExt;
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
-use crate::output::{Output, Row, size, time};
+use crate::output::{Output, Row, health, size, time};
 use crate::target::Target;
 
 #[derive(clap::Subcommand)]
@@ -74,6 +74,7 @@ fn show(detail: &ItemDetail, output: &Output) {
     output.field("id", detail.item.id);
     output.field("name", &detail.item.name);
     output.field("contractor", &detail.item.contractor);
+    output.field("health", health(detail.health));
     detail.rights.iter().for_each(|right| output.field("rights", right.describe()));
     if detail.rights.is_empty() {
         output.field("rights", "not published");
@@ -107,7 +108,7 @@ impl Row for Package {
 }
 
 impl Row for ItemFile {
-    const HEADINGS: &[&str] = &["OBJECT", "PACKAGE", "SIZE", "FORMAT", "PATH"];
+    const HEADINGS: &[&str] = &["OBJECT", "PACKAGE", "HEALTH", "SIZE", "FORMAT", "PATH"];
 
     fn cells(&self) -> Vec<String> {
         let audience =
@@ -121,6 +122,7 @@ impl Row for ItemFile {
         vec![
             self.id.to_string(),
             self.package.to_string(),
+            self.health.map_or("-", Health::as_str).into(),
             size(self.size),
             format,
             format!("{}{source}", self.path),

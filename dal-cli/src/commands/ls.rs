@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 
-use dal_core::{Name, Object};
+use dal_core::{Health, ListOptions, Name, Object};
 use futures::TryStreamExt;
 
 use crate::context::Context;
@@ -16,6 +16,9 @@ pub(crate) struct Command {
     /// Only names that start with this
     #[arg(long, value_name = "P", default_value = "", hide_default_value = true, value_parser = name_parser())]
     prefix: Name,
+    /// Only objects of this health
+    #[arg(long, value_name = "safe|staged|at_risk|lost")]
+    health: Option<Health>,
 }
 
 /// Takes a name as its own bytes, or as the escaped text that `--json` shows.
@@ -28,8 +31,9 @@ pub(super) fn name_parser() -> impl clap::builder::TypedValueParser<Value = Name
 
 impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
-        let (mut objects, output) =
-            (context.open().await?.list(self.prefix.as_str()), &context.output);
+        let mut options = ListOptions::prefix(self.prefix.as_str());
+        options.health = self.health;
+        let (mut objects, output) = (context.open().await?.list_with(options), &context.output);
         let (mut listed, watched) = (0u64, output.is_watched());
         while let Some(object) = objects.try_next().await? {
             output.row(&object);

@@ -30,7 +30,7 @@ impl Command {
                 match target.forget_node(id, &observer).await? {
                     0 => output.line(format_args!("Node {id} is given up. Nothing was lost with it.")),
                     lost => output.line(format_args!(
-                        "Node {id} is given up. Only it held the {} above: put them again, then purge these.",
+                        "Node {id} is given up. Only it held the {} above: `dal repair --from PATH` heals them from originals, and `dal repair --accept-loss` gives them up.",
                         count(lost, "object")
                     )),
                 }

@@ -1,12 +1,12 @@
 //! `dal stat`
 
-use dal_core::ObjectId;
+use dal_core::{Acceptance, CopyState, Health, ObjectId};
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
-use crate::output::{size, time};
+use crate::output::{health, size, time};
 
-/// Describe an object and its copies
+/// Describe an object, its health and its copies
 #[derive(clap::Args)]
 pub(crate) struct Command {
     /// The object
@@ -15,11 +15,21 @@ pub(crate) struct Command {
 
 impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
-        let (info, output) = (context.open().await?.stat(self.id).await?, &context.output);
+        let (store, output) = (context.open().await?, &context.output);
+        let info = store.stat(self.id).await?;
         let object = &info.object;
         output.value(&info);
         output.field("id", object.id);
         output.field("name", &object.name);
+        if !output.json
+            && let Some(place) = store.place_of(object).await?
+        {
+            output.field("item", format_args!("{} ({}), as {}", place.name, place.id, place.path));
+        }
+        output.field("health", health(info.health));
+        if let Some(Acceptance { time: when, who, reason, .. }) = &info.accepted {
+            output.field("accepted", format_args!("{} by {who}: {reason}", time(*when)));
+        }
         output.field("size", format_args!("{} ({} bytes)", size(object.size), object.size));
         output.field("sha256", object.sha256);
         output.field("stored", format_args!("{} by {}", time(object.stored), object.who));
@@ -44,12 +54,17 @@ impl Command {
         };
         output.field("container", format_args!("{} ({}), {place}", object.container, info.state));
         for copy in &info.copies {
+            let state = match (copy.state, info.intact_on.contains(&copy.tier)) {
+                (CopyState::Ok, false) => "only what was left of it",
+                (CopyState::Corrupt, true) => "intact, in a container that is corrupt elsewhere",
+                (state, _) => state.as_str(),
+            };
             output.field(
                 "copy",
-                format_args!("{}: {}, checked {}", copy.tier, copy.state, time(copy.checked)),
+                format_args!("{}: {state}, checked {}", copy.tier, time(copy.checked)),
             );
         }
-        if info.copies.is_empty() {
+        if info.copies.is_empty() && info.health == Health::Staged {
             output.field("copy", "only in staging: run `dal preserve`");
         }
         Ok(Exit::Done)

@@ -1,19 +1,41 @@
 //! `dal status`
 
-use dal_core::TierStatus;
+use dal_core::ingest::LostFile;
+use dal_core::{Loss, Status, TierStatus};
+use serde::Serialize;
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
 use crate::output::{Row, count, size, time};
-use crate::terminal;
+use crate::{monitor, terminal};
 
-/// Show what the store holds, and what needs attention
+/// The most lost files that are listed. `dal ls --health lost` has them all.
+const LISTED: usize = 20;
+
+/// Show what the store holds, how safe it is, and what needs attention
 #[derive(clap::Args)]
-pub(crate) struct Command {}
+#[command(after_help = "Without --check, it exits with 0 whatever it finds.")]
+pub(crate) struct Command {
+    /// Print one line. Exit with 3 for damage or loss; else with 4 for an unreachable tier, an index
+    /// that is behind, or a preserve or an audit that is overdue
+    #[arg(long)]
+    check: bool,
+}
 
 impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
-        let (status, output) = (context.open().await?.status().await?, &context.output);
+        let (store, output) = (context.open().await?, &context.output);
+        let status = store.status().await?;
+        let lost = match status.lost_objects {
+            0 => Vec::new(),
+            _ => store.losses(LISTED).await?,
+        };
+        if self.check {
+            let (exit, line) = monitor::verdict(&status, &lost);
+            output.value(&Checked { status: &status, check: &line });
+            output.line(line);
+            return Ok(exit);
+        }
         output.value(&status);
         output.field(
             "Store",
@@ -25,6 +47,7 @@ impl Command {
             count(status.containers, "container"),
         ];
         output.field("Holds", format_args!("{} ({}) in {}", holdings[0], holdings[1], holdings[2]));
+        output.field("Health", health(&status));
         match status.unpreserved_objects {
             0 => output.field("Not preserved", "nothing"),
             objects => {
@@ -45,9 +68,44 @@ impl Command {
         if status.nodes.len() > 1 {
             output.table(&status.nodes);
         }
+        output.table(&lost);
         output.flush();
         status.warnings.iter().for_each(terminal::warning);
         Ok(Exit::Done)
+    }
+}
+
+#[derive(Serialize)]
+struct Checked<'a> {
+    #[serde(flatten)]
+    status: &'a Status,
+    /// The line for people.
+    check: &'a str,
+}
+
+fn health(status: &Status) -> String {
+    let Status { staged_objects, at_risk_objects, lost_objects, .. } = status;
+    let accepted = match status.accepted_losses {
+        0 => String::new(),
+        accepted => format!(" ({accepted} accepted)"),
+    };
+    let safe = status.safe_objects();
+    format!(
+        "{safe} safe, {staged_objects} staged, {at_risk_objects} at risk, {lost_objects} lost{accepted}"
+    )
+}
+
+impl Row for LostFile {
+    const HEADINGS: &[&str] = &["LOST OBJECT", "ACCEPTED", "ITEM", "NAME"];
+
+    fn cells(&self) -> Vec<String> {
+        let Loss { object, accepted, .. } = &self.loss;
+        let (item, name) = match &self.item {
+            Some(place) => (place.name.clone(), place.path.clone()),
+            None => ("-".into(), object.name.to_string()),
+        };
+        let accepted = accepted.as_ref().map_or("no".into(), |word| time(word.time));
+        vec![object.id.to_string(), accepted, item, name]
     }
 }
 

@@ -1,9 +1,10 @@
 //! `dal tier`
 
-use dal_core::TierName;
+use dal_core::{RetireOptions, TierName};
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
+use crate::terminal::Bar;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -12,7 +13,15 @@ pub(crate) enum Command {
     /// Accept a blank medium in a tier's place. `dal repair` then fills it
     Replace(Named),
     /// Take a tier out of use, unless a container would be left with too few copies
-    Retire(Named),
+    ///
+    /// It first reads the copies on the other tiers that the store will rely on.
+    Retire {
+        /// The tier
+        name: TierName,
+        /// Trust the other tiers' listings and last checks, and read no copy
+        #[arg(long)]
+        no_verify: bool,
+    },
 }
 
 #[derive(clap::Args)]
@@ -33,10 +42,13 @@ impl Command {
                 .replace_tier(name)
                 .await
                 .map(|()| (name, "replaced", "Run `dal repair` to fill it."))?,
-            Self::Retire(Named { name }) => store
-                .retire_tier(name)
-                .await
-                .map(|()| (name, "retired", "Its files are untouched. Remove it from dal.toml."))?,
+            Self::Retire { name, no_verify } => {
+                let (mut options, bar) = (RetireOptions::default(), Bar::new("Reading"));
+                options.no_verify = *no_verify;
+                let observer = context.output.observer(&bar.progress, |_, ()| ());
+                store.retire_tier_with(name, options, &observer).await?;
+                (name, "retired", "Its files are untouched. Remove it from dal.toml.")
+            }
         };
         context.output.line(format_args!("Tier {name} is {state}. {next}"));
         context.output.value(&serde_json::json!({ "tier": name, "state": state }));
