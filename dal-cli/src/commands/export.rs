@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
-use dal_core::{Name, Object, Result};
-use futures::{Stream, StreamExt, TryStreamExt};
+use dal_core::{Name, Object};
+use futures::{StreamExt, TryStreamExt};
 
 use super::ls::name_parser;
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
+use crate::files::newest;
 use crate::files::save::{self, Folder};
 use crate::output::{count, size};
 use crate::terminal::{self, Bar};
@@ -29,13 +30,13 @@ impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
         let (store, output, bar) = (context.open().await?, &context.output, Bar::new("Exporting"));
         let folder = Folder::create(&self.dir)?;
-        let objects = || newest(store.list(self.prefix.as_str()));
+        let objects = |passed_over| newest::of_each_name(&store, self.prefix.as_str(), passed_over);
         if bar.is_shown() {
             bar.progress.expect(
-                objects().try_fold(0, async |bytes, object| Ok(bytes + object.size)).await?,
+                objects(|_| ()).try_fold(0, async |bytes, object| Ok(bytes + object.size)).await?,
             );
         }
-        let exports = objects().map_ok(|object| {
+        let exports = objects(warn_of).map_ok(|object| {
             let (store, folder, progress) = (store.clone(), folder.clone(), bar.progress.clone());
             let export = async move {
                 let saved = async {
@@ -75,20 +76,8 @@ impl Command {
     }
 }
 
-/// The last of each run of one name.
-fn newest(
-    mut listing: impl Stream<Item = Result<Object>> + Unpin,
-) -> impl Stream<Item = Result<Object>> {
-    async_stream::try_stream! {
-        let mut held: Option<Object> = None;
-        while let Some(object) = listing.try_next().await? {
-            if let Some(earlier) = held.take().filter(|earlier| earlier.name != object.name) {
-                yield earlier;
-            }
-            held = Some(object);
-        }
-        if let Some(last) = held {
-            yield last;
-        }
-    }
+fn warn_of(Object { name, id, .. }: &Object) {
+    terminal::warning(format_args!(
+        "{name} ({id}) is left out, since it would take the place of a package's file. `dal get {id}` gives it"
+    ));
 }
