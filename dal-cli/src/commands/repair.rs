@@ -1,28 +1,77 @@
 //! `dal repair`
 
+use std::path::PathBuf;
+
+use dal_core::{
+    Accepted, CheckResult, Error, ErrorKind, Finding, Findings, Health, Loss, Observer, Result,
+};
+use uuid::Uuid;
+
 use super::audit::show;
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
-use crate::output::{count, size};
-use crate::terminal::Bar;
+use crate::files::originals;
+use crate::files::walk::{Root, Walk};
+use crate::output::{Output, Row, count, size};
+use crate::target::Target;
+use crate::terminal::{self, Bar};
 
 /// Heal damaged and missing copies, fill new tiers, and delete superseded copies
+///
+/// Where no copy of a container can be made whole, its intact objects get a new one. The bytes of
+/// the others are looked for everywhere in the store.
 #[derive(clap::Args)]
 pub(crate) struct Command {
     /// Only say which copies would be written
     #[arg(long)]
     dry_run: bool,
+    /// Also heal lost objects from these files or folders, by their SHA-256 and whatever their names
+    #[arg(long, value_name = "PATH", num_args = 1.., conflicts_with = "dry_run")]
+    from: Vec<PathBuf>,
+    /// Give up these lost objects or containers. Their names, digests and damaged bytes stay, and --from can still heal them
+    #[arg(long, value_name = "ID", num_args = 1.., requires = "reason", conflicts_with_all = ["dry_run", "from"])]
+    accept_loss: Vec<Uuid>,
+    /// Why the loss is accepted. It is kept for ever
+    #[arg(long, value_name = "TEXT", requires = "accept_loss")]
+    reason: Option<String>,
+    /// Confirm that the loss is accepted
+    #[arg(long, requires = "accept_loss")]
+    yes: bool,
 }
 
 impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
-        let (store, output, bar) = (context.open().await?, &context.output, Bar::new("Repairing"));
+        let roots =
+            self.from.iter().map(|path| Root::new(path, None)).collect::<Result<Vec<_>>>()?;
+        let (store, output) = (context.open().await?, &context.output);
+        if let Some(reason) = &self.reason {
+            return self.accept(&store, reason, output).await;
+        }
+        let (bar, mut healed_before) = (Bar::new("Repairing"), 0);
+        if !roots.is_empty() {
+            healed_before = heal_by_copying(&store, &bar, output).await?;
+            match originals::supply(&store, Walk::new(roots, Vec::new())).await? {
+                None => terminal::note("No object is known to be lost, so no file was read."),
+                Some(0) => {
+                    terminal::warning("none of those files has the SHA-256 of a lost object")
+                }
+                Some(files) => terminal::note(format_args!(
+                    "Found {} of lost objects.",
+                    count(files, "original")
+                )),
+            }
+        }
         let observer = output.observer(&bar.progress, show);
-        let found = if self.dry_run {
-            store.plan_repair(&observer).await?
-        } else {
-            store.repair(&observer).await?
+        let mut found = match self.dry_run {
+            true => store.plan_repair(&observer).await?,
+            false => store.repair(&observer).await?,
         };
+        found.ok += healed_before;
+        self.summarise(&found, output);
+        Ok(Exit::of_findings(&found))
+    }
+
+    fn summarise(&self, found: &Findings, output: &Output) {
         match (found.ok, found.damaged, found.incomplete) {
             (0, 0, 0) => output.line("No copy is known to need repair."),
             (_, needy, _) if self.dry_run => output.line(format_args!(
@@ -30,13 +79,67 @@ impl Command {
                 count(needy, "copy"),
                 size(found.bytes)
             )),
-            (healed, left, waiting) => {
-                output.line(format_args!(
-                    "Healed {}; {left} beyond repair, {waiting} left for a later run.",
-                    count(healed, "copy")
-                ));
-            }
+            (healed, left, waiting) => output.line(format_args!(
+                "Healed {}; {left} beyond repair, {waiting} left for a later run.",
+                count(healed, "copy")
+            )),
         }
-        Ok(Exit::of_findings(&found))
+    }
+
+    async fn accept(&self, store: &Target, reason: &str, output: &Output) -> Outcome {
+        if !self.yes {
+            for &id in &self.accept_loss {
+                terminal::note(match store.stat(id.into()).await {
+                    Ok(info) if info.health == Health::Lost => {
+                        format!("Would give up {} ({id})", info.object.name)
+                    }
+                    Ok(info) => {
+                        format!("{} ({id}) is not lost, but {}", info.object.name, info.health)
+                    }
+                    Err(error) if error.is(ErrorKind::NotFound) => {
+                        format!("Would give up {id}, if it is a lost container")
+                    }
+                    Err(error) => return Err(error.into()),
+                });
+            }
+            let message = "audits will pass without what is given up: add --yes to go ahead";
+            return Err(Error::new(ErrorKind::Refused, message).into());
+        }
+        let bar = Bar::new("Recording");
+        let observer = output.observer(&bar.progress, |output, loss| output.row(&loss));
+        let Accepted { objects, containers, healed, pending, .. } =
+            store.accept_loss(&self.accept_loss, reason, &observer).await?;
+        let whole = match containers {
+            0 => String::new(),
+            _ => format!(" and {}", count(containers, "container")),
+        };
+        output.line(format_args!("The loss of {}{whole} is on record.", count(objects, "object")));
+        if healed > 0 {
+            output.line(format_args!("Found and healed after all: {}.", count(healed, "object")));
+        }
+        Ok(Exit::of_counts(0, pending))
+    }
+}
+
+/// Only a repair can tell which objects are lost. What it cannot heal, the next one reports.
+async fn heal_by_copying(store: &Target, bar: &Bar, output: &Output) -> Result<u64> {
+    let output = output.clone();
+    let only_healed = Observer::new(move |finding: Finding| {
+        if finding.result == Some(CheckResult::Ok) {
+            show(&output, finding);
+        }
+    });
+    Ok(store.repair(&only_healed.with_progress(bar.progress.clone())).await?.ok)
+}
+
+impl Row for Loss {
+    const HEADINGS: &[&str] = &["GIVEN UP", "SHA-256", "NAME"];
+
+    fn cells(&self) -> Vec<String> {
+        vec![
+            self.object.id.to_string(),
+            self.object.sha256.to_string(),
+            self.object.name.to_string(),
+        ]
     }
 }

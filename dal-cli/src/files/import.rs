@@ -2,10 +2,7 @@
 
 use std::sync::Arc;
 
-use dal_core::{
-    CopyState, Digest, ErrorKind, Hasher, ListOptions, Object, ObjectId, Progress, PutOptions,
-    Result,
-};
+use dal_core::{ErrorKind, Health, ListOptions, Object, ObjectId, Progress, PutOptions, Result};
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 use tokio::runtime::Handle;
@@ -140,7 +137,7 @@ impl Import {
             Some(size) => {
                 size == newest.size
                     && self.options.sha256.is_none_or(|stated| stated == newest.sha256)
-                    && digest(source).await? == newest.sha256
+                    && source.digest().await? == newest.sha256
             }
             None => self.options.sha256 == Some(newest.sha256),
         };
@@ -149,18 +146,10 @@ impl Import {
 
     /// A row can outlive its bytes, so an object with no good copy on a tier must prove itself.
     async fn is_intact(&self, id: ObjectId) -> Result<bool> {
-        let copies = self.store.stat(id).await?.copies;
+        let info = self.store.stat(id).await?;
         let read = async { self.store.get(id).await?.try_for_each(async |_| Ok(())).await };
-        Ok(copies.iter().any(|copy| copy.state == CopyState::Ok) || read.await.is_ok())
+        Ok(info.health != Health::Lost && (!info.intact_on.is_empty() || read.await.is_ok()))
     }
-}
-
-async fn digest(source: &Source) -> Result<Digest> {
-    let (mut body, mut hasher) = (source.body()?, Hasher::default());
-    while let Some(chunk) = body.try_next().await? {
-        hasher.update(&chunk);
-    }
-    Ok(hasher.finish())
 }
 
 /// A put that is given up when nobody waits for it any more.

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
 use dal_core::backend::{ByteStream, stream_of};
-use dal_core::{Error, ErrorKind, Name, Result};
-use futures::{StreamExt, stream};
+use dal_core::{Digest, Error, ErrorKind, Hasher, Name, Result};
+use futures::{StreamExt, TryStreamExt, stream};
 use jiff::Timestamp;
 use rustix::fs::OFlags;
 
@@ -84,6 +84,14 @@ impl Source {
             let _ = outcome.map_err(|error| sender.blocking_send(Err(error)));
         });
         Ok(stream::poll_fn(move |context| receiver.poll_recv(context)).boxed())
+    }
+
+    pub(super) async fn digest(&self) -> Result<Digest> {
+        let (mut body, mut hasher) = (self.body()?, Hasher::default());
+        while let Some(chunk) = body.try_next().await? {
+            hasher.update(&chunk);
+        }
+        Ok(hasher.finish())
     }
 
     /// A handle with a position of its own, since an earlier reader may still be at work.

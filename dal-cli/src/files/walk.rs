@@ -6,6 +6,7 @@ use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use dal_core::{Error, ErrorKind, Name, Progress, Result};
+use futures::stream::BoxStream;
 use walkdir::WalkDir;
 
 use super::at;
@@ -96,6 +97,15 @@ impl Walk {
                 sizes.for_each(|file| progress.expect(file.len()));
             }
         });
+    }
+
+    /// Opens each file in turn, on a thread of its own.
+    pub(super) fn open_in_background(self) -> BoxStream<'static, Result<Source>> {
+        let (sender, mut sources) = tokio::sync::mpsc::channel(8);
+        tokio::task::spawn_blocking(move || {
+            self.sources().try_for_each(|source| sender.blocking_send(source).map_err(drop))
+        });
+        Box::pin(futures::stream::poll_fn(move |context| sources.poll_recv(context)))
     }
 
     /// Opens each file in turn.
