@@ -64,6 +64,7 @@ commands! {
     Tx(tx),
     Preserve(preserve),
     Status(status),
+    Compare(compare),
     Containers(containers),
     Log(log),
     Verify(verify),

@@ -2,6 +2,7 @@
 
 pub(crate) mod aip;
 pub(crate) mod audit;
+pub(crate) mod compare;
 pub(crate) mod completions;
 pub(crate) mod containers;
 pub(crate) mod deposit;

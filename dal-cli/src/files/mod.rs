@@ -1,7 +1,11 @@
 //! Between the store and the user's own files.
 
 pub(crate) mod extract;
+pub(crate) mod hashing;
 pub(crate) mod import;
+pub(crate) mod manifest;
+pub(crate) mod newest;
+pub(crate) mod originals;
 pub(crate) mod save;
 mod source;
 pub(crate) mod walk;

@@ -1,0 +1,154 @@
+//! `dal compare`
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use dal_core::{Comparison, Digest, Error, ErrorKind, Name, Result, Sought, Standing};
+use futures::StreamExt;
+use serde::Serialize;
+
+use super::ls::name_parser;
+use crate::context::Context;
+use crate::exit::{Exit, Failure, Outcome};
+use crate::files::walk::{Root, Walk};
+use crate::files::{hashing, manifest};
+use crate::output::{Output, Row, count};
+use crate::target::Target;
+use crate::terminal::{self, Bar};
+
+/// Files that are asked for at once by name, and by digest. Each of the latter reads every object's row.
+const BY_NAME: usize = 1000;
+const BY_DIGEST: usize = 200_000;
+
+const EXIT_STATUS: &str = "It exits with 0 only if every file is safe. Otherwise: 3 if any is lost or at \
+                           risk; else 1 if any differs, is absent or cannot be read; else 4, for staged ones.";
+
+/// Say whether files are stored and safe, so that their source may be deleted
+///
+/// It goes by the latest checks, and sends no content to a server.
+#[derive(clap::Args)]
+#[command(after_help = EXIT_STATUS)]
+pub(crate) struct Command {
+    /// Files or folders, which are named as `dal put` would name them
+    #[arg(required_unless_present = "manifest", conflicts_with = "manifest", value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// The name, in place of the file's or the folder's own
+    #[arg(long, value_name = "N", conflicts_with = "manifest", value_parser = name_parser())]
+    name: Option<Name>,
+    /// What sha256sum wrote, or "-". It matches by digest alone, and so finds the files of items too
+    #[arg(long, value_name = "FILE")]
+    manifest: Option<PathBuf>,
+}
+
+#[derive(Serialize)]
+struct Line {
+    name: Name,
+    sha256: Digest,
+    #[serde(flatten)]
+    found: Comparison,
+}
+
+impl Row for Line {
+    const HEADINGS: &[&str] = &["RESULT", "NAME"];
+
+    fn cells(&self) -> Vec<String> {
+        vec![self.found.result.to_string(), self.name.to_string()]
+    }
+}
+
+#[derive(Default)]
+struct Tally {
+    results: BTreeMap<Standing, u64>,
+    unread: u64,
+}
+
+impl Command {
+    pub(crate) async fn run(self, context: &Context) -> Outcome {
+        let (mut tally, output) = (Tally::default(), &context.output);
+        if let Some(path) = &self.manifest {
+            let (files, store) = (manifest::read(path)?, context.open().await?);
+            for batch in files.chunks(BY_DIGEST) {
+                tally.add(&store, batch, false, output).await?;
+            }
+        } else {
+            self.compare_paths(context, &mut tally).await?;
+        }
+        tally.conclude(output)
+    }
+
+    async fn compare_paths(&self, context: &Context, tally: &mut Tally) -> Outcome<()> {
+        if self.name.is_some() && self.paths.len() > 1 {
+            return Err(Failure::usage("--name takes only one PATH"));
+        }
+        let roots = self.paths.iter().map(|path| Root::new(path, self.name.as_ref()));
+        let (roots, store) = (roots.collect::<Result<_>>()?, context.open().await?);
+        let own = context.config().map(|config| config.local_paths()).unwrap_or_default();
+        let (walk, bar) = (Walk::new(roots, own), Bar::new("Comparing"));
+        if bar.is_shown() {
+            walk.measure_in_background(bar.progress.clone());
+        }
+        let mut batches = hashing::hash_all(walk, bar.progress.clone()).chunks(BY_NAME);
+        while let Some(batch) = batches.next().await {
+            let mut files = Vec::new();
+            for file in batch {
+                tally.unread += u64::from(file.is_err());
+                files.extend(file.inspect_err(|error| terminal::error(error)));
+            }
+            tally.add(&store, &files, true, &context.output).await?;
+        }
+        Ok(())
+    }
+}
+
+impl Tally {
+    async fn add(
+        &mut self,
+        store: &Target,
+        files: &[(Name, Digest)],
+        by_name: bool,
+        output: &Output,
+    ) -> Result<()> {
+        let seek =
+            |(name, sha256): &(Name, Digest)| Sought::new(by_name.then(|| name.clone()), *sha256);
+        let found = store.compare(&files.iter().map(seek).collect::<Vec<_>>()).await?;
+        for ((name, sha256), found) in files.iter().cloned().zip(found) {
+            *self.results.entry(found.result).or_default() += 1;
+            // People are shown only what needs them.
+            if output.json || found.result != Standing::Safe {
+                output.row(&Line { name, sha256, found });
+            }
+        }
+        Ok(())
+    }
+
+    fn conclude(self, output: &Output) -> Outcome {
+        let files = self.results.values().sum::<u64>() + self.unread;
+        if files == 0 {
+            // An unmounted disk looks like this.
+            return Err(Error::new(ErrorKind::Invalid, "there is no file to compare").into());
+        }
+        let exit = |result: &Standing| match result {
+            Standing::Safe => Exit::Done,
+            Standing::Staged => Exit::Incomplete,
+            Standing::AtRisk | Standing::Lost => Exit::Damage,
+            _ => Exit::Failed,
+        };
+        let unread = (self.unread > 0).then_some(Exit::Failed);
+        let exit = self.results.keys().map(exit).chain(unread).max().unwrap_or(Exit::Failed);
+
+        let mut parts: Vec<_> =
+            self.results.iter().map(|(result, files)| format!("{files} {result}")).collect();
+        parts.extend(unread.map(|_| format!("{} not read", self.unread)));
+        let advice = match exit {
+            Exit::Done => "Every one is safe.",
+            Exit::Incomplete => "Keep the source until `dal preserve` has run.",
+            _ => "Keep the source.",
+        };
+        output.line(format_args!(
+            "Compared {}: {}. {advice}",
+            count(files, "file"),
+            parts.join(", ")
+        ));
+        Ok(exit)
+    }
+}
