@@ -108,7 +108,10 @@ impl Sources {
                 false => rejected.push(filled(piece, length)),
             }
         }
-        let mixed = rejected.windows(2).find_map(|pair| mixes(&pair[0], &pair[1]).find(&intact));
+        let mut pairs =
+            (1..rejected.len()).flat_map(|later| (0..later).map(move |first| (first, later)));
+        let mixed = pairs
+            .find_map(|(first, later)| mixes(&rejected[first], &rejected[later]).find(&intact));
         let zeros = |piece: &Bytes| piece.iter().filter(|&&byte| byte == 0).count();
         let best = mixed.or_else(|| rejected.into_iter().min_by_key(zeros));
         best.unwrap_or_else(|| vec![0; length as usize].into())
