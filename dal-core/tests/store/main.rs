@@ -1,13 +1,17 @@
 //! The store's behaviour through its public API, on simulated backends that can fail in every way.
 #![allow(clippy::unwrap_used, clippy::expect_used)]
 
+mod advice;
 mod auditing;
 mod clocks;
 mod cramped;
+mod decay;
 mod faults;
 #[cfg(feature = "ingest")]
 mod forked_items;
 mod forks;
+mod healing;
+mod health;
 mod histories;
 #[cfg(feature = "ingest")]
 mod ingesting;

@@ -16,6 +16,8 @@ fn housekeeping_runs_on_a_task_of_its_own() {
             store.preserve().await?;
             store.audit(AuditOptions::all(), &Observer::default()).await?;
             store.repair(&Observer::default()).await?;
+            store.accept_loss(&[], "nothing", &Observer::default()).await?;
+            store.retire_tier(&"display".parse()?).await?;
             store.purge(&[object.id], "a court order", &Observer::default()).await?;
             store.check_rebuild(Arc::new(MemoryIndex::default()), &Observer::default()).await?;
             store.close().await?;

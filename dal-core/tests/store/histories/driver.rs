@@ -6,6 +6,8 @@ use dal_core::{
 use futures::future::{OptionFuture, join_all};
 
 use super::{invariants, model::Model};
+use crate::advice;
+use crate::decay::truth;
 use crate::rig::*;
 use crate::sim::{Fault, Presence, SimIndex};
 
@@ -312,6 +314,11 @@ impl Driver {
 
     /// Gives the names of the vault's files.
     pub(crate) async fn conclude(mut self) -> Vec<String> {
+        audit(&self.store, AuditOptions::all()).await;
+        truth::compare(&self.rig, &self.store).await;
+        let has_accepted;
+        (self.store, has_accepted) = advice::follow(&self.rig, self.store, false).await;
+        assert!(!has_accepted, "a loss was accepted, though nothing was lost");
         self.model.conclude(&self.rig, &self.store).await;
         self.rig.vault.files().into_keys().collect()
     }

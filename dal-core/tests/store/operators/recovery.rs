@@ -1,14 +1,15 @@
 //! The end of a history: the operator does what the manual says, and all that is owed must be there.
 
 use dal_core::ingest::{Audience, Ingest};
-use dal_core::{AuditOptions, CheckResult, ErrorKind, Observer, Store};
+use dal_core::{ErrorKind, Observer, Store};
 use futures::TryStreamExt;
 
 use super::site::{Operator, Place};
 use super::steps::{ITEMS, item_named};
 use super::traces::{Trace, content};
+use crate::advice;
 use crate::ingesting::pipeline;
-use crate::rig::{Rig, audit, drill, listing, purge, read, repair, watch};
+use crate::rig::{Rig, drill, listing, purge, read, watch};
 use crate::sim::{SimIndex, SimStaging};
 
 /// Each round lets every descendant see what the others have preserved in the one before.
@@ -42,13 +43,9 @@ impl Operator {
             self.check_objects(&store).await;
             self.check_items(&pipeline(&store, &self.areas_at(place)), place).await;
             assert!(!store.status().await.unwrap().index_behind);
-            let mut findings = audit(&store, AuditOptions::all()).await;
-            if findings.iter().any(|finding| self.is_unexplained(finding)) {
-                // A tier's backup can have been made between a copy and its `.sha256` file.
-                repair(&store).await;
-                findings = audit(&store, AuditOptions::all()).await;
-            }
-            assert!(!findings.iter().any(|finding| self.is_unexplained(finding)), "{findings:?}");
+            let (store, has_accepted) = advice::follow(&rig, store, false).await;
+            assert!(self.ledger.has_lost_any || !has_accepted || !self.backups.is_empty());
+            store.preserve().await.unwrap();
             let staged = rig.staging.files("").into_keys().collect::<Vec<_>>();
             assert!(staged.iter().all(|key| !key.starts_with("drafts/")), "{staged:?}");
         }
@@ -90,27 +87,22 @@ impl Operator {
         complaints
     }
 
-    /// A container that holds only records, and whose last copy the operator destroyed, stays missing.
-    fn is_unexplained(&self, finding: &dal_core::Finding) -> bool {
-        let is_gone =
-            self.rig.tiers.iter().all(|(.., tier)| tier.copy(finding.container).is_none());
-        (finding.result != Some(CheckResult::Ok) || !finding.objects.is_empty())
-            && !(is_gone && finding.objects.is_empty())
-    }
-
-    /// Purges the objects that cannot be read. None of them may be owed.
+    /// Gives up the objects that cannot be read. None of them may be owed.
     async fn accept_losses(&mut self, store: &Store, decides: bool) -> Vec<String> {
         let mut lost = Vec::new();
         for object in store.list("").try_collect::<Vec<_>>().await.unwrap() {
-            if read(store, &object).await.is_err_and(|error| error.node().is_none()) {
+            let is_unreadable =
+                read(store, &object).await.is_err_and(|error| error.node().is_none());
+            if is_unreadable && store.stat(object.id).await.unwrap().accepted.is_none() {
                 lost.push(object);
             }
         }
         let is_owed = |id| self.ledger.objects.iter().any(|owed| owed.id == id);
-        let ids: Vec<_> = lost.iter().map(|object| object.id).filter(|&id| !is_owed(id)).collect();
+        let ids = lost.iter().map(|object| object.id).filter(|&id| !is_owed(id));
+        let ids: Vec<_> = ids.map(Into::into).collect();
         if decides && self.ledger.has_lost_any && !ids.is_empty() {
-            let purged = store.purge(&ids, "lost", &Observer::default()).await;
-            self.tell(("lost objects are purged", purged));
+            let accepted = store.accept_loss(&ids, "lost", &Observer::default()).await;
+            self.tell(("losses are accepted", accepted));
         }
         lost.iter().map(|object| format!("{} cannot be read", object.name)).collect()
     }

@@ -105,6 +105,10 @@ impl SimStaging {
         self.state.lock().bad_sector = Some((key.parse().unwrap(), offset / 512 * 512));
     }
 
+    pub(crate) fn plant(&self, key: &str, bytes: Vec<u8>) {
+        self.state.lock().files.insert(key.parse().unwrap(), File::synced(bytes));
+    }
+
     pub(crate) fn lose(&self, key: &str) {
         self.state.lock().files.remove(&key.parse::<Key>().unwrap()).unwrap();
     }
