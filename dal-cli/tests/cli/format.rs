@@ -102,3 +102,22 @@ fn the_recipe_restores_all_that_is_intact_and_not_purged_and_names_the_rest() {
     let restored = ["rotten once", "sound"].map(|name| (name.into(), name.into()));
     assert_eq!(desk.tree("bare/restored"), restored.into());
 }
+
+#[test]
+fn the_recipe_names_a_lost_file_until_it_is_healed() {
+    let desk = Desk::new();
+    ["lost", "sound"].iter().for_each(|name| desk.write(format!("in/{name}"), name));
+    desk.ok("put in --preserve");
+    let id = desk.lose("in/lost");
+    desk.ok(&format!("repair --accept-loss {id} --reason test --yes"));
+    unpack(&desk, "preservation", "before");
+    save_recipe(&desk);
+    let ran = desk.shell("cd bare; sh ../recipe").exits(1);
+    assert_eq!(ran.stderr, format!("FAILED: in/lost ({id}) is damaged or missing\n"));
+    assert_eq!(desk.tree("bare/restored/in").len(), 1);
+
+    desk.ok("repair --from in");
+    unpack(&desk, "preservation", "after");
+    desk.shell("cd bare; sh ../recipe").exits(0);
+    assert_eq!(desk.tree("bare/restored/in"), desk.tree("in"));
+}

@@ -8,6 +8,7 @@ mod crashes;
 mod desk;
 mod doors;
 mod format;
+mod health;
 mod housekeeping;
 mod ingest;
 mod inputs;

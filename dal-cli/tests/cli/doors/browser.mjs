@@ -155,6 +155,26 @@ await go("Jobs");
 await heading("Jobs");
 await look("jobs");
 
+// A file that both tiers have lost is named, and its item and its deposit are no longer green.
+for (const tier of ["display", "preservation"]) {
+  fs.writeFileSync(copy.replace("/display/", `/${tier}/`), bytes.with(5 << 20, bytes[5 << 20] ^ 1));
+}
+await run("Audit everything", "done, with damage");
+await go("Overview");
+await heading("1 object is lost");
+await look("overview-lost");
+await page.getByRole("link", { name: "scan.bin" }).first().click();
+await page.getByText("--accept-loss").waitFor();
+await look("object-lost");
+for (const section of ["Items", "Deposits"]) {
+  await go(section);
+  await heading(section);
+  await look(`${section.toLowerCase()}-lost`);
+  await page.locator("tbody tr", { hasText: "letters" }).getByRole("link").first().click();
+  await page.getByText("lost", { exact: true }).first().waitFor();
+  await look(`${section.toLowerCase()}-lost-one`);
+}
+
 await page.goto(`${url}/console/items/nothing`);
 await look("error");
 await click("button", "Sign out");

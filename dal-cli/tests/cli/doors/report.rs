@@ -18,7 +18,7 @@ fn a_store_with_a_past() -> Desk {
     desk.ingest("a --preserve");
     desk.damage("display", &put[0], 0);
     desk.dal("audit --all").exits(3);
-    assert!(words(&desk, "").contains("1 incident: 0 repaired, 1 still open"));
+    assert!(words(&desk, "").contains("Of that number, 1 is still open."));
     desk.ok("repair");
     Ran::of(desk.command(&format!("purge {doomed} --yes --reason")).arg("<script>court")).exits(0);
     desk
@@ -44,7 +44,7 @@ fn the_page_shows_what_the_records_say_and_no_more() {
             "It certifies nothing",
             "display 90 days",
             "display display &lt;Cork&gt; flash",
-            "1 incident: 1 repaired, 0 still open",
+            "1 incident in which a copy was corrupt or missing. Of that number, 1 was repaired.",
             "&lt;script&gt;court",
             "Two whole copies, kept in different places shown",
             "Three whole copies, one of them in another region not shown",
@@ -113,6 +113,12 @@ fn samples_the_events_are_valid_premis() {
     }
     texts("eventOutcome").says("failure");
     texts("originalName").says("&lt;script&gt;alert(1)");
+
+    let id = desk.lose("/a");
+    validated(&desk);
+    desk.ok(&format!("repair --accept-loss {id} --reason burnt --yes"));
+    validated(&desk);
+    texts("eventDetail").says("burnt");
 }
 
 #[test]

@@ -70,11 +70,16 @@ impl Serving {
         Client::new(&self.url, &self.token).unwrap()
     }
 
+    /// The body of the answer to an admin.
+    pub(crate) fn get(&self, path: &str) -> String {
+        let http = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
+        let request = http.get(format!("{}{path}", self.url)).bearer_auth(&self.token);
+        block_on(async { request.send().await?.error_for_status()?.text().await }).unwrap()
+    }
+
     /// The value of a line of `/metrics`.
     pub(crate) fn metric(&self, name: &str) -> u64 {
-        let http = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
-        let request = http.get(format!("{}/metrics", self.url)).bearer_auth(&self.token);
-        let metrics = block_on(async { request.send().await?.text().await }).unwrap();
+        let metrics = self.get("/metrics");
         let value = metrics.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' '));
         value.map_or(0, |value| value.parse().unwrap())
     }
