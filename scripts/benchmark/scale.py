@@ -1,8 +1,10 @@
 """How time and memory grow with the number of objects."""
 
 import json
+import os
 import subprocess
 import time
+from pathlib import Path
 
 import workloads
 from measure import Bench, Timings, chill, heading, output, row, timings, verdict
@@ -45,6 +47,17 @@ def kill_a_put() -> None:
     time.sleep(0.2)
 
 
+def lose_one_object() -> None:
+    """Flips a bit of the last object in `all` on every tier, and has that found."""
+    lost = json.loads(output("tail -n 1 all"))
+    for path in Path("dal-store/tiers").rglob(f"{lost['container']}.tar"):
+        with path.open("r+b") as copy:
+            byte = os.pread(copy.fileno(), 1, lost["offset"])[0]
+            os.pwrite(copy.fileno(), bytes([byte ^ 1]), lost["offset"])
+    output(f"dal audit --container {lost['container']} --all || test $? = 3")
+    output(f"dal ls --health lost | grep {lost['id']}")
+
+
 def million(bench: Bench) -> None:
     heading("Job", "20,000 objects of 1 KiB", "A million", "Ratio", "Target")
     sizes = [workloads.tiny(), workloads.times(workloads.tiny(), 50)]
@@ -73,11 +86,16 @@ def million(bench: Bench) -> None:
                 output("rm -rf out")
                 workloads.drop_index(bench, index)
                 once["rebuild", data].take("dal rebuild")
+            lose_one_object()
+            for _ in range(5 * bench.runs):
+                took["`status`, one lost", data].take("dal status", settle=False)
+                took["`ls --health lost`", data].take("dal ls --health lost", settle=False)
+            output(f"dal repair --from {workloads.tiny()}")
             for _ in range(2 * bench.runs):
                 kill_a_put()
                 took["`get` after `kill -9`", data].take(f"dal get {first}")
             once["purge", data].take(f"dal purge {first} --reason benchmark --yes")
-        for job in ["`get`", "`status`", "`get` after `kill -9`"]:
+        for job in dict.fromkeys(job for job, _ in took):
             compare(f"{job}, {index}", took[job, sizes[0]], took[job, sizes[1]], 2)
         peaks = {job: one for (job, data), one in once.items() if data == sizes[1]}
         listed = "; ".join(f"`{job}` {one.mib:.0f}" for job, one in peaks.items())
