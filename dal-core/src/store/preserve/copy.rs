@@ -5,6 +5,7 @@ use std::sync::Arc;
 use futures::{StreamExt, TryStreamExt, future::join_all};
 use parking_lot::Mutex;
 
+use super::Listed;
 use super::{Source, Survey};
 use crate::backend::{Availability, Receipt, UploadOptions};
 use crate::clock::Ids;
@@ -173,10 +174,16 @@ impl Copier<'_> {
     ) -> Result<CheckMethod, Fault> {
         let tier = target.configured().map_err(Fault::Target)?;
         let at_target = |error| Fault::Target(tier.blame(error));
-        self.require_no_rival(row, source, tier).await?;
+        let is_vacant = Listed::find(tier, row.id).await.map_err(at_target)?.is_none();
+        if !is_vacant {
+            self.require_no_rival(row, source, tier).await?;
+        }
         // A first copy from staging is proven by its read-back, which saves hashing it twice.
-        let proven_later =
-            source.tier.is_none() && row.copy_on(target.id).is_none() && !target.description.cold;
+        // Any file that is there already may have good bytes that staging has lost.
+        let proven_later = is_vacant
+            && source.tier.is_none()
+            && row.copy_on(target.id).is_none()
+            && !target.description.cold;
         let fault = Arc::new(Mutex::new(None));
         let bytes = source.file.whole().await.map_err(Fault::Source)?;
         let body = guarded(
