@@ -14,9 +14,11 @@ use super::staging::Staging;
 use super::tiers::{TierInUse, Tiers};
 use super::{Tier, variants, witness};
 use crate::backend::{Entry, Key};
+use crate::error::if_found;
 use crate::error::unless_corrupt;
 use crate::format::account::Account;
 use crate::format::cursor::File;
+use crate::format::inspect::is_intact_in;
 use crate::format::keys::{self, staging, tier};
 use crate::format::record::Table;
 use crate::format::scan::Scan;
@@ -79,7 +81,39 @@ impl Gate<'_> {
                 tracing::warn!("{warning}");
             }
         }
+        self.keep_last_good_bytes(id, &account.table.objects).await?;
         self.remove(&[staging::container(id)]).await.map(|()| Verdict::Gone)
+    }
+
+    /// The copies were read back some time ago, and may have rotted since. An object that only the
+    /// staged file `id` still has intact is set aside, where a repair finds it.
+    async fn keep_last_good_bytes(&self, id: ContainerId, objects: &[Object]) -> Result<()> {
+        for object in objects.iter().filter(|object| !object.is_loose()) {
+            if let Some(current) = self.index.object(object.id).await?
+                && !self.may_be_intact_without(Some(id), &current).await
+                && is_intact_in(&self.staging.container(id), object).await?
+            {
+                let bytes = object.offset..object.offset + object.size;
+                self.staging.set_aside(staging::container(id), bytes).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A copy that is cold, or on a tier that is away, is trusted.
+    async fn may_be_intact_without(&self, staged: Option<ContainerId>, object: &Object) -> bool {
+        let media = self.tiers.media();
+        let on_tiers = media
+            .iter()
+            .filter_map(|medium| Some(medium.configured().ok()?.file(object.container, tier::TAR)));
+        let staged = (Some(object.container) != staged).then(|| self.staging.holder(object));
+        for file in staged.into_iter().chain(on_tiers).collect::<Vec<_>>() {
+            if if_found(is_intact_in(&file, object).await).map_or(true, |found| found == Some(true))
+            {
+                return true;
+            }
+        }
+        false
     }
 
     /// For the original of a rewrite, with its loose files. `outputs` were just read back from their
@@ -136,8 +170,12 @@ impl Gate<'_> {
         }
         let mut remainder = Remainder::new(&packed, &[]);
         self.look_anywhere(&mut remainder, Vec::new(), false).await?;
-        let proven = packed.iter().filter(|object| !remainder.has(object.id));
-        gone.extend(proven.map(|object| staging::loose(object.id)));
+        for object in packed.iter().filter(|object| !remainder.has(object.id)) {
+            if !self.may_be_intact_without(None, object).await {
+                self.staging.set_aside(staging::loose(object.id), 0..object.size).await?;
+            }
+            gone.push(staging::loose(object.id));
+        }
         self.remove(&gone).await.map(|()| unknown)
     }
 
