@@ -15,8 +15,8 @@ use super::object::{self, BLOCK, BlockTable, TABLE_LINE};
 use super::tail::{self, Seal};
 use crate::{ContainerId, Digest, Hasher, Object, Result};
 
-/// Up to this many differing sectors in one piece, every mix of two copies is tried.
-const MAX_MIXED_SECTORS: usize = 6;
+/// The most mixes of sectors that are tried for one piece, of all its copies or of two.
+const MAX_MIXES: usize = 256;
 
 /// Lines of a block table that are read at once.
 const TABLE_STRETCH: u64 = 4096;
@@ -97,7 +97,7 @@ impl Sources {
         Self { copies, readers, stretches: Vec::new() }
     }
 
-    /// The piece from the first copy, or mix of two, that passes `intact`.
+    /// The piece from the first copy, or mix of copies, that passes `intact`.
     async fn choose(&mut self, offset: u64, length: u64, intact: impl Fn(&Bytes) -> bool) -> Bytes {
         let mut rejected = Vec::new();
         for reader in &mut self.readers {
@@ -108,10 +108,11 @@ impl Sources {
                 false => rejected.push(filled(piece, length)),
             }
         }
-        let mut pairs =
-            (1..rejected.len()).flat_map(|later| (0..later).map(move |first| (first, later)));
-        let mixed = pairs
-            .find_map(|(first, later)| mixes(&rejected[first], &rejected[later]).find(&intact));
+        let all: Vec<_> = rejected.iter().collect();
+        let pairs = (1..all.len()).flat_map(|later| (0..later).map(move |first| (first, later)));
+        let pairs = pairs.map(|(first, later)| vec![all[first], all[later]]);
+        let mixed =
+            [all.clone()].into_iter().chain(pairs).find_map(|group| mixes(&group).find(&intact));
         let zeros = |piece: &Bytes| piece.iter().filter(|&&byte| byte == 0).count();
         let best = mixed.or_else(|| rejected.into_iter().min_by_key(zeros));
         best.unwrap_or_else(|| vec![0; length as usize].into())
@@ -188,17 +189,26 @@ impl Sources {
     }
 }
 
-/// Every way to take each differing sector from one or the other, if there are few.
-fn mixes(one: &Bytes, other: &Bytes) -> impl Iterator<Item = Bytes> {
-    let sectors = one.chunks(SECTOR as usize).zip(other.chunks(SECTOR as usize)).enumerate();
-    let differing: Vec<_> = sectors.filter(|(_, (ours, theirs))| ours != theirs).collect();
-    let ways = if differing.len() <= MAX_MIXED_SECTORS { 1u32 << differing.len() } else { 0 };
-    (1..ways).map(move |way| {
-        let mut mix = one.to_vec();
-        for (bit, (sector, (_, theirs))) in differing.iter().enumerate() {
-            if way >> bit & 1 == 1 {
-                mix[sector * SECTOR as usize..][..theirs.len()].copy_from_slice(theirs);
-            }
+/// Every way to take each sector from one of these pieces of one length, if there are few.
+fn mixes<'a>(pieces: &[&'a Bytes]) -> impl Iterator<Item = Bytes> + use<'a> {
+    let first = pieces.first().map_or(&[][..], |first| &first[..]);
+    let versions = |start: usize| {
+        let end = first.len().min(start + SECTOR as usize);
+        let mut versions: Vec<_> = pieces.iter().map(|piece| &piece[start..end]).collect();
+        versions.sort_unstable();
+        versions.dedup();
+        (versions.len() > 1).then_some((start, versions))
+    };
+    let differing: Vec<_> =
+        (0..first.len()).step_by(SECTOR as usize).filter_map(versions).collect();
+    let ways =
+        differing.iter().fold(1usize, |ways, (_, versions)| ways.saturating_mul(versions.len()));
+    (0..if (2..=MAX_MIXES).contains(&ways) { ways } else { 0 }).map(move |mut way| {
+        let mut mix = first.to_vec();
+        for (start, versions) in &differing {
+            let version = versions[way % versions.len()];
+            mix[*start..][..version.len()].copy_from_slice(version);
+            way /= versions.len();
         }
         mix.into()
     })
