@@ -12,7 +12,7 @@ use super::{Original, Spares};
 use crate::clock::Ids;
 use crate::format::cursor::Seeker;
 use crate::format::keys::staging;
-use crate::format::record::Record;
+use crate::format::record::{Facts, Record};
 use crate::format::remains::{self, Remains};
 use crate::store::gate::Gate;
 use crate::store::health::WAY_ON;
@@ -168,6 +168,14 @@ impl Rewriter<'_> {
         let (mut records, waiting) = (self.records(original, sorted).await?, sorted.waiting());
         let marks = remains::records(draft.remains, &sorted.remains);
         records.extend(edits.records.iter().cloned());
+        if old.is_sealed()
+            && records.is_empty()
+            && !successor.has_objects()
+            && sorted.lost.is_empty()
+        {
+            // With nothing to say that it was replaced, it would be a gap in the chain of seals.
+            records.push(Facts::one(format!("emptied/{}", old.id), &true));
+        }
         sorted.added = edits.records.iter().chain(&marks).cloned().collect();
         let needs_successor =
             successor.has_objects() || !records.is_empty() && sorted.lost.is_empty();
