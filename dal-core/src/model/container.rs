@@ -71,6 +71,11 @@ pub struct Container {
 }
 
 impl Container {
+    /// Whether it is known only by its files' names, since nothing in them could be read.
+    pub(crate) fn is_unread(&self) -> bool {
+        self.state == ContainerState::Preserved && self.size == 0
+    }
+
     /// Its copy on the medium `tier`, if one is known.
     pub fn copy_on(&self, tier: TierId) -> Option<&ContainerCopy> {
         self.copies.iter().find(|copy| copy.tier_id == tier)

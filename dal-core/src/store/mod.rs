@@ -37,6 +37,8 @@ pub use builder::Builder;
 pub use checks::{Finding, Findings};
 #[cfg(feature = "archive")]
 pub(crate) use facts::NewFacts;
+#[cfg(feature = "ingest")]
+pub(crate) use health::spread::Spread;
 pub use health::{Assessment, Comparison, Loss, Sought, Standing};
 pub use housekeeping::{Accepted, AuditLevel, AuditOptions, PurgeOutcome, RetireOptions};
 pub use nodes::Node;

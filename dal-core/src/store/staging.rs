@@ -191,12 +191,22 @@ impl Staging {
     ///
     /// The key has a digest of the bytes, since two histories can each have others at that place.
     pub(crate) async fn set_aside(&self, key: Key, range: Range<u64>) -> Result<Key> {
-        let (file, mut hasher) = (self.file(key.clone()), Hasher::default());
+        self.keep_aside(key.file_name().trim_end_matches(".tar"), self.file(key.clone()), range)
+            .await
+    }
+
+    /// The same for any file, under the id of its `owner`.
+    pub(crate) async fn keep_aside(
+        &self,
+        owner: &str,
+        file: File,
+        range: Range<u64>,
+    ) -> Result<Key> {
+        let mut hasher = Hasher::default();
         let mut pages = std::pin::pin!(readable_pages(file.clone(), range.clone()));
         while let Some(page) = pages.try_next().await? {
             hasher.update(&page);
         }
-        let owner = key.file_name().trim_end_matches(".tar");
         let copy = ASIDE.stretch(owner, range.start, hasher.finish());
         self.write_file(&copy, readable_pages(file, range)).await.map(|()| copy)
     }

@@ -6,6 +6,7 @@ use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use serde::{Deserialize, Serialize};
 
 use super::{ItemId, Items, Package, layout};
+use crate::store::Spread;
 use crate::{Health, Loss, Object, ObjectId, Result};
 
 /// Objects whose health is asked for at once.
@@ -57,7 +58,14 @@ pub struct PlaceInItem {
 impl Items {
     /// The worst health of any of their objects. A package that lacks one is lost.
     pub(crate) async fn health_of(&self, packages: &[Package]) -> Result<Health> {
-        Ok(self.unsafe_objects(packages).await?.0)
+        let mut worst = Health::Safe;
+        for package in packages {
+            worst = worst.max(match self.store.health_by_spread(package.tx).await? {
+                Some(health) => health,
+                None => self.unsafe_objects(std::slice::from_ref(package)).await?.0,
+            });
+        }
+        Ok(worst)
     }
 
     /// The same, and the health of each object that is not safe.
@@ -68,8 +76,10 @@ impl Items {
         let (mut worst, mut each) = (Health::Safe, BTreeMap::new());
         for package in packages {
             let (mut pages, mut found) = (self.objects_of(package).try_chunks(AT_ONCE), 0);
+            let mut spread = Spread::new();
             while let Some(objects) = pages.try_next().await.map_err(|error| error.1)? {
                 found += objects.len() as u64;
+                objects.iter().for_each(|object| *spread.entry(object.container).or_default() += 1);
                 let healths =
                     self.store.assess(&objects).await?.into_iter().map(|found| found.health);
                 let all = objects.iter().map(|object| object.id).zip(healths);
@@ -80,6 +90,8 @@ impl Items {
             }
             if found < package.objects {
                 worst = Health::Lost;
+            } else {
+                self.store.note_spread(package.tx, &spread).await;
             }
         }
         Ok((each.values().copied().fold(worst, Health::max), each))

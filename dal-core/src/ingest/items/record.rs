@@ -12,7 +12,7 @@ use super::{
 use crate::archive::put::{AT_ONCE, OWN_URN};
 use crate::archive::{Entity, OBJECT_URN, dcp};
 use crate::ingest::{ItemEvent, urn};
-use crate::store::NewFacts;
+use crate::store::{NewFacts, Spread};
 use crate::xml::{Element, Node, parse_date};
 use crate::{Object, ObjectId, Result};
 
@@ -135,7 +135,9 @@ impl Items {
             described.into_iter().map(|entity| (entity.id().to_owned(), entity)).collect();
         let (mut objects, mut files) = (self.objects_of(package), Vec::new());
         let (mut representations, mut submitted) = (BTreeMap::new(), HashMap::new());
+        let mut spread = Spread::new();
         while let Some(object) = objects.try_next().await? {
+            *spread.entry(object.container).or_default() += 1;
             (package.objects, package.bytes) = (package.objects + 1, package.bytes + object.size);
             let Some(((representation, path), id)) =
                 layout::represented(&object, package).zip(layout::entity_of(&object))
@@ -162,6 +164,7 @@ impl Items {
                 self.archive.add(&std::mem::take(&mut files), Some(&package.contractor)).await?;
             }
         }
+        self.store.note_spread(package.tx, &spread).await;
         Ok(files
             .into_iter()
             .chain(representations.into_values())

@@ -19,6 +19,14 @@ pub(crate) fn is_on_no_tier(id: ContainerId) -> String {
     )
 }
 
+/// What to say of a container whose files tell nothing of what it held.
+pub(crate) fn is_unreadable(id: ContainerId) -> String {
+    format!(
+        "nothing in container {id} can be read, and it is kept. Put a good copy of it back and run \
+         `dal rebuild`, or give it up with `dal repair --accept-loss {id} --reason TEXT --yes`"
+    )
+}
+
 /// Up to this many of a container's objects are looked up one by one.
 const FEW: usize = 100;
 
@@ -155,7 +163,11 @@ impl Assessor {
         self.committed(self.index.objects_in(row.id).await?).await
     }
 
-    async fn exceptions_in(&self, row: &Container, condition: &Condition) -> Result<Vec<Object>> {
+    pub(super) async fn exceptions_in(
+        &self,
+        row: &Container,
+        condition: &Condition,
+    ) -> Result<Vec<Object>> {
         let (ids, mut objects) = (condition.exceptions(), Vec::new());
         if ids.len() > FEW {
             objects = self.index.objects_in(row.id).await?;

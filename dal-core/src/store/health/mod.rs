@@ -10,10 +10,11 @@ mod condition;
 mod harm;
 mod listing;
 mod review;
+pub(crate) mod spread;
 
 pub(crate) use assessor::Assessor;
 pub use census::Loss;
-pub(crate) use census::{Census, WAY_ON, is_on_no_tier};
+pub(crate) use census::{Census, WAY_ON, is_on_no_tier, is_unreadable};
 pub use compare::{Comparison, Sought, Standing};
 pub use condition::Assessment;
 pub(crate) use condition::Condition;

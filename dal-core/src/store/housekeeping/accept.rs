@@ -166,7 +166,7 @@ impl Repairer<'_> {
         // The first word stands.
         let (asked, known) = (objects.clone(), damage::remains_in(self.index, id).await?);
         objects.retain(|id| known.get(id).is_none_or(Option::is_none));
-        if asked.is_empty() || !objects.is_empty() {
+        if asked.is_empty() || !objects.is_empty() || self.is_nowhere(id).await? {
             self.enter_if_unknown(id).await?;
             let original = self.preserver.best_of(id, observer).await?;
             let marks = objects.into_iter().map(|id| (id, Some(acceptance.clone())));
@@ -181,6 +181,15 @@ impl Repairer<'_> {
             }
         }
         self.report_accepted(asked, accepted, observer).await
+    }
+
+    /// Remains can be lost too, and must then be written again.
+    async fn is_nowhere(&self, id: ContainerId) -> Result<bool> {
+        let row = self.index.known_container(id).await?;
+        Ok(match row.is_staged() {
+            true => !self.preserver.staging.containers().await?.contains_key(&id),
+            false => self.tiers.media().iter().all(|tier| !row.counts_on(tier.id)),
+        })
     }
 
     async fn enter_if_unknown(&self, id: ContainerId) -> Result<()> {

@@ -6,7 +6,7 @@ use futures::TryStreamExt;
 
 use super::Repairer;
 use crate::store::checks::{Finding, Findings};
-use crate::store::health::is_on_no_tier;
+use crate::store::health::{is_on_no_tier, is_unreadable};
 use crate::store::preserve::Edits;
 use crate::store::tiers::TierInUse;
 use crate::{
@@ -47,6 +47,7 @@ impl Repairer<'_> {
             let own = stuck.get(&id).map_or(&[][..], |stuck| &stuck.lost);
             let is_nowhere = stuck.get(&id).is_some_and(|stuck| stuck.is_nowhere);
             let outcome = match is_nowhere && !healable.contains(&id) {
+                true if row.is_unread() => Err(Error::corrupt(is_unreadable(id))),
                 true => Err(Error::corrupt(is_on_no_tier(id))),
                 false => self.give_successor(id, observer).await,
             };

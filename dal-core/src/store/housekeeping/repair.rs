@@ -57,6 +57,7 @@ impl Repairer<'_> {
                 Healing::Stuck(container) => _ = stuck.insert(id, container),
             }
         }
+        self.note_old_copies(&survey).await?;
         self.move_on(stuck, &mut findings, observer).await?;
 
         let Preserver { copier, sweeper, .. } = &self.preserver;
@@ -64,6 +65,21 @@ impl Repairer<'_> {
         let pending = sweeper.delete_superseded(&survey, |warning| observer.warn(warning)).await?;
         findings.incomplete += pending.iter().map(|row| row.copies.len() as u64).sum::<u64>();
         sweeper.gate.remove_variants().await.map(|()| findings)
+    }
+
+    /// A replaced container's copy may have been put back, with the last good bytes of an object.
+    async fn note_old_copies(&self, survey: &Survey) -> Result<()> {
+        let mut rows = self.index.containers();
+        while let Some(row) = rows.try_next().await? {
+            let is_news = survey.holders(row.id).any(|tier| row.copy_on(tier.id).is_none());
+            if is_news && row.state == ContainerState::Superseded {
+                let note = |row: &mut Container| {
+                    survey.holders(row.id).for_each(|tier| row.suspect_copy(&tier.name, tier.id))
+                };
+                self.index.update_container(row.id, note).await?;
+            }
+        }
+        Ok(())
     }
 
     /// Tells what became of each copy of `before` that needed anything, and frees staging.
@@ -150,6 +166,9 @@ impl Repairer<'_> {
     }
 
     async fn heal(&self, row: &Container, progress: &Progress) -> Result<Healing> {
+        if row.is_unread() {
+            return Ok(Healing::Stuck(Stuck { lost: Vec::new(), is_nowhere: true }));
+        }
         let copier = &self.preserver.copier;
         let mut failures = copier.replicate(row, &copier.lacking(row), progress).await?.failures;
         // A source may have turned out to be bad too.

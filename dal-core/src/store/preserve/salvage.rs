@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use super::Listed;
 use super::{Copier, Source};
 use crate::format::assemble::assemble;
 use crate::format::cursor::File;
 use crate::format::keys::staging::SCRATCH;
+use crate::format::keys::tier::TAR;
 use crate::store::proof::{guarded, verify};
 use crate::{CheckResult, Container, Error, ErrorKind, Progress, Result};
 
@@ -21,6 +23,10 @@ pub(crate) struct Salvaged {
 }
 
 impl Salvaged {
+    fn nowhere() -> Self {
+        Self { file: File::empty(), is_nowhere: true, whole: false, unseen: None }
+    }
+
     fn whole(file: File) -> Self {
         Self { file, is_nowhere: false, whole: true, unseen: None }
     }
@@ -29,6 +35,9 @@ impl Salvaged {
 impl Copier<'_> {
     /// Takes the first copy that is whole, or else assembles one.
     pub(crate) async fn fetch(&self, row: &Container, progress: &Progress) -> Result<Salvaged> {
+        if row.is_unread() {
+            return self.set_copies_aside(row).await.map(|()| Salvaged::nowhere());
+        }
         let full = match self.download(row, progress).await {
             Err(error) if error.is(ErrorKind::Full) => error,
             outcome => return outcome,
@@ -41,6 +50,20 @@ impl Copier<'_> {
             }
         }
         Err(full)
+    }
+
+    /// Files in which no record can be read may still hold what a person can make out.
+    async fn set_copies_aside(&self, row: &Container) -> Result<()> {
+        for medium in self.tiers.media() {
+            let tier = self.tiers.reach(&medium).await?;
+            if let Some(size) = Listed::find(tier, row.id).await?.and_then(|listed| listed.size) {
+                self.staging.require_room_to_copy(size).await?;
+                self.staging
+                    .keep_aside(&row.id.to_string(), tier.file(row.id, TAR), 0..size)
+                    .await?;
+            }
+        }
+        Ok(())
     }
 
     async fn download(&self, row: &Container, progress: &Progress) -> Result<Salvaged> {
@@ -84,9 +107,7 @@ impl Copier<'_> {
             }
         }
         if readable.is_empty() {
-            let nowhere =
-                Salvaged { file: File::empty(), is_nowhere: true, whole: false, unseen: None };
-            return unseen.map_or(Ok(nowhere), |(_, error)| Err(error));
+            return unseen.map_or(Ok(Salvaged::nowhere()), |(_, error)| Err(error));
         }
         let key = SCRATCH.file(format_args!("{}.tar", row.id));
         let objects = self.index.objects_in(row.id).await?;

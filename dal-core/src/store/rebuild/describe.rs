@@ -12,7 +12,7 @@ use crate::format::record::Table;
 use crate::format::scan::{Beyond, Scan};
 use crate::format::tail::{Seal, Tail};
 use crate::store::gate::is_rival;
-use crate::{Container, ContainerId, Digest, Error, Progress, Result, TierId};
+use crate::{Container, ContainerId, Digest, Progress, Result, TierId};
 
 /// A sealed container, by its own account. Where two histories have sealed its id, this is one of them.
 pub(super) struct Description {
@@ -118,7 +118,8 @@ impl Rebuilder<'_> {
             .map(|(medium, listed)| (medium.tier.file(id, tier::TAR), listed.size.unwrap_or(0)));
         let mut files: Vec<_> = on_tiers.collect();
         let longest = files.iter().map(|(_, size)| *size).max().unwrap_or(0);
-        let size = known.filter(|row| row.is_sealed()).map_or(longest, |row| row.size);
+        let size =
+            known.filter(|row| row.is_sealed() && !row.is_unread()).map_or(longest, |row| row.size);
         if self.staged.get(&id) == Some(&size) {
             files.push((self.staging.container(id).uncached(), size));
         }
@@ -137,8 +138,8 @@ impl Rebuilder<'_> {
             table.records.extend(found.table.records);
         }
         let is_blank = table.origin.is_none() && objects.is_empty() && table.records.is_empty();
-        if is_blank && known.is_none() {
-            return Err(Error::corrupt("nothing in it can be read. It is kept"));
+        if is_blank && known.is_none_or(Container::is_unread) {
+            return Ok(Description::new(Account { table, seal: None, complete: false }, 0, None));
         }
         table.objects = objects.into_values().collect();
         let (seal, size) = sealed.map_or((None, size), |(seal, size)| (Some(seal), size));

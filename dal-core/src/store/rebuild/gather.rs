@@ -13,6 +13,7 @@ use crate::backend::{Batch, Change};
 use crate::format::keys::{self, staging::LOOSE};
 use crate::format::record::Table;
 use crate::format::scan::Beyond;
+use crate::store::health::{is_unreadable, spread};
 use crate::store::index::spaces::{GIVEN_UP, NEWEST_ID, NODES, PARTS, TOMBSTONES, part_key};
 use crate::store::index::{Projection, noted, put_container};
 use crate::store::write::Replay;
@@ -21,6 +22,7 @@ use crate::{Container, ContainerId, ContainerState, Error, Object, Result};
 impl Rebuilder<'_> {
     pub(super) async fn gather(&mut self) -> Result<()> {
         self.staged = self.staging.containers().await?;
+        spread::forget_all(self.index).await?;
         for id in self.staging.drafts().await?.into_iter().flat_map(|(_, outputs)| outputs) {
             if self.index.container(id).await?.is_none() {
                 self.staged.remove(&id);
@@ -107,6 +109,8 @@ impl Rebuilder<'_> {
             batch.changes.extend(others.iter().map(|object| Change::DeleteObject(object.id)));
         } else if account.complete {
             self.keep_homeless(&row, others, &table, &mut batch).await?;
+        } else if size == 0 {
+            self.flaws.insert(id, Error::corrupt(is_unreadable(id)));
         } else {
             self.flaw(
                 id,
