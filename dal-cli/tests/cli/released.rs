@@ -97,6 +97,26 @@ fn a_store_of_format_1_on_postgres_opens_whole() {
 }
 
 #[test]
+fn damage_that_release_1_met_shows_in_each_objects_health() {
+    let desk = unpacked("damaged-1/redb");
+    let names = |health| desk.ok(&format!("ls --health {health} --json")).column("name");
+    let expected = [
+        &["early/safe", "early/safe-but-for-display", "late/safe-beside-it"][..],
+        &["staged"],
+        &["early/at_risk"],
+        &["early/lost", "late/lost-in-staging"],
+    ];
+    assert_eq!(["safe", "staged", "at_risk", "lost"].map(names), expected);
+    desk.dal("status --check").exits(3).says("2 objects lost");
+
+    desk.write("found/1", "The bytes of lost;\n");
+    desk.write("found/2", "The bytes of lost-in-staging;\n");
+    desk.shell("dal repair --from found; dal preserve; dal audit --all; dal status --check")
+        .exits(0);
+    assert_eq!(names("safe").len(), 7);
+}
+
+#[test]
 fn a_tier_of_a_newer_format_is_refused_and_left_alone() {
     let desk = unpacked("format-1/redb");
     desk.write("dal-store/tiers/vault/dal-tier.json", r#"{"format": 2, "other": "fields"}"#);
