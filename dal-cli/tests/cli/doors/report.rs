@@ -114,7 +114,9 @@ fn samples_the_events_are_valid_premis() {
     texts("eventOutcome").says("failure");
     texts("originalName").says("&lt;script&gt;alert(1)");
 
-    let id = desk.lose("/a");
+    desk.put("only", "It has no twin.");
+    desk.ok("preserve");
+    let id = desk.lose("only");
     validated(&desk);
     desk.ok(&format!("repair --accept-loss {id} --reason burnt --yes"));
     validated(&desk);

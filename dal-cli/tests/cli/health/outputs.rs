@@ -74,9 +74,7 @@ fn a_server_names_it_in_routes_pages_metrics_and_alerts() {
     let id = desk.lose(LOST);
     assert_commands_show_it(&desk, &deposit, &id);
     assert_eq!(["dal_lost_objects", "dal_at_risk_objects"].map(|name| server.metric(name)), [1, 0]);
-    for path in
-        ["/v1/losses", "/v1/objects?health=lost", "/console", "/console/objects?health=lost"]
-    {
+    for path in ["/v1/losses", "/v1/objects?health=lost", "/", "/console/objects?health=lost"] {
         assert_names_only_the_lost_page(&server.get(path));
     }
     let told = || std::fs::read_to_string(desk.path("told.json")).unwrap_or_default();

@@ -47,12 +47,16 @@ impl Site {
         }
     }
 
-    /// The objects whose bytes are in some container or loose file, in one piece.
+    /// The objects whose bytes are in some container, loose file or file set aside, in one piece.
+    /// The outputs of an unfinished rewrite do not count, since nothing has ever relied on them.
     pub(super) fn intact(&self) -> BTreeSet<ObjectId> {
-        let is_intact = |object: &&Object| {
-            let files = self.rig.traces(content_of(object));
-            files.iter().any(|file| file.contains(": containers/") || file.contains(": loose/"))
+        let drafts = self.rig.staging.files("drafts/").into_keys().collect::<Vec<_>>().concat();
+        let counts = |file: &String| {
+            let id = file.rsplit('/').next().unwrap().trim_end_matches(".tar");
+            [": containers/", ": loose/", ": aside/"].iter().any(|place| file.contains(place))
+                && !drafts.contains(id)
         };
+        let is_intact = |object: &&Object| self.rig.traces(content_of(object)).iter().any(counts);
         self.objects.values().filter(is_intact).map(|object| object.id).collect()
     }
 
@@ -103,11 +107,33 @@ impl Site {
             }
             self.store = self.rig.open().await;
         }
+        if fired.is_some() {
+            self.forget_what_looks_torn(&before).await;
+        }
         self.require_still_intact(before);
     }
 
+    /// Rot in a container's last group looks like a write that the crash tore, and is set aside as one.
+    async fn forget_what_looks_torn(&mut self, intact: &BTreeSet<ObjectId>) {
+        for object in self.objects.values().cloned().collect::<Vec<_>>() {
+            if self.store.stat(object.id).await.is_err_and(|error| error.is(ErrorKind::NotFound)) {
+                let is_staged =
+                    self.rig.tiers.iter().all(|(.., tier)| tier.copy(object.container).is_none());
+                let has_twin =
+                    self.objects.values().filter(|other| other.sha256 == object.sha256).count() > 1;
+                assert!(
+                    is_staged && (has_twin || !intact.contains(&object.id)),
+                    "a crash forgot {}",
+                    object.name
+                );
+                self.objects.remove(&object.id);
+            }
+        }
+    }
+
     fn require_still_intact(&self, before: BTreeSet<ObjectId>) {
-        let after = self.intact();
+        let is_kept = |object: &&Object| !self.rig.traces(content_of(object)).is_empty();
+        let after = self.objects.values().filter(is_kept).map(|object| object.id).collect();
         for object in before.difference(&after).filter_map(|id| self.objects.get(id)) {
             assert!(self.purged.contains(&object.sha256), "the store destroyed {}", object.name);
         }
