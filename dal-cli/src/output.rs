@@ -5,6 +5,7 @@ use std::io::{self, BufWriter, IsTerminal, Seek, Write};
 use std::sync::Arc;
 
 use bytesize::ByteSize;
+use dal_core::text::{is_hidden, plain};
 use dal_core::{Health, Observer, Progress};
 use jiff::Timestamp;
 use parking_lot::Mutex;
@@ -12,7 +13,7 @@ use serde::Serialize;
 use tabwriter::TabWriter;
 use tempfile::SpooledTempFile;
 
-use crate::terminal::{self, plain};
+use crate::terminal;
 
 /// Rows that are aligned together, and so are in memory together.
 const ROWS_ALIGNED: usize = 1000;
@@ -85,9 +86,7 @@ impl Output {
     pub(crate) fn value(&self, value: &impl Serialize) {
         if self.json {
             self.write(|state| {
-                serde_json::to_writer(&mut state.spool, value)
-                    .map_err(Into::into)
-                    .and_then(|()| writeln!(state.spool))
+                writeln!(state.spool, "{}", with_escapes(serde_json::to_string(value)?))
             });
         }
     }
@@ -177,6 +176,15 @@ impl State {
             std::mem::replace(self.spool.get_mut(), tempfile::spooled_tempfile(4 << 20));
         spool.rewind().map(|()| spool)
     }
+}
+
+/// The same JSON, with nothing in it that a terminal acts on.
+fn with_escapes(json: String) -> String {
+    if !json.contains(is_hidden) {
+        return json;
+    }
+    let spell = |c| if is_hidden(c) { format!("\\u{:04x}", u32::from(c)) } else { c.to_string() };
+    json.chars().map(spell).collect()
 }
 
 pub(crate) fn size(bytes: u64) -> String {

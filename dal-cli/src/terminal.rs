@@ -5,6 +5,7 @@ use std::io::{IsTerminal, Write};
 use std::time::Duration;
 
 use dal_core::Progress;
+use dal_core::text::plain;
 use indicatif::{ProgressBar, ProgressStyle};
 use parking_lot::Mutex;
 use tracing::{Event, Level, Subscriber, field::Field};
@@ -62,15 +63,6 @@ pub(crate) fn warning(message: impl Display) {
 
 pub(crate) fn error(message: impl Display) {
     note(format_args!("error: {message}"));
-}
-
-/// Spells out control characters, so that users' text cannot drive the terminal or forge a line.
-pub(crate) fn plain(text: &str) -> String {
-    let mut plain = String::with_capacity(text.len());
-    text.chars().for_each(|c| {
-        if c.is_control() { plain.extend(c.escape_default()) } else { plain.push(c) }
-    });
-    plain
 }
 
 /// A progress bar that follows a [`Progress`] until it is dropped. Only a terminal shows one.

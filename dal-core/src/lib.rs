@@ -38,6 +38,8 @@ pub mod ingest;
 mod model;
 mod progress;
 mod store;
+#[doc(hidden)]
+pub mod text;
 #[cfg(feature = "archive")]
 mod xml;
 

@@ -8,18 +8,7 @@ use maud::{Markup, html};
 
 /// Text with the characters spelled out that a page would hide, or that XML cannot hold.
 pub(crate) fn plain(text: impl Display) -> String {
-    let is_hidden = |c: char| {
-        c.is_control()
-            || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}' | '\u{FFFE}' | '\u{FFFF}')
-    };
-    text.to_string().chars().fold(String::new(), |mut shown, c| {
-        if is_hidden(c) {
-            shown.extend(c.escape_default())
-        } else {
-            shown.push(c)
-        }
-        shown
-    })
+    dal_core::text::plain(&text.to_string())
 }
 
 /// One of the store's messages, with its `commands` set as code.

@@ -76,7 +76,7 @@ impl Command {
                     )?;
                     entities.iter().for_each(|entity| output.value(&serde_json::json!({ "id": entity.id(), "type": entity.kind(), "xml": entity.xml() })));
                 } else {
-                    save::to_file_or_stdout(document, file.as_deref(), &progress).await?;
+                    save::text_to_file_or_stdout(document, file.as_deref(), &progress).await?;
                 }
             }
             Self::Ls { kind } => {

@@ -55,7 +55,7 @@ impl Command {
         let (mut options, progress) = (ReportOptions::default(), Progress::default());
         (options.format, options.since, options.until) = (format, self.since, self.until);
         let report = context.open().await?.report(options).await?;
-        save::to_file_or_stdout(report, path, &progress).await?;
+        save::text_to_file_or_stdout(report, path, &progress).await?;
         context.output.value(&serde_json::json!({ "format": format, "size": progress.done() }));
         Ok(Exit::Done)
     }

@@ -2,13 +2,14 @@
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::os::fd::AsFd;
 use std::os::unix::{ffi::OsStrExt, fs::PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use dal_core::backend::ByteStream;
+use dal_core::text::plain;
 use dal_core::{Content, Error, ErrorKind, Object, Progress, Result};
 use futures::StreamExt;
 use jiff::Timestamp;
@@ -37,6 +38,32 @@ pub(crate) async fn to_file_or_stdout(
         stdout.write_all(&bytes)?;
     }
     Ok(false)
+}
+
+/// The same for a document with users' text in it. A terminal gets its controls spelled out.
+pub(crate) async fn text_to_file_or_stdout(
+    mut content: ByteStream,
+    path: Option<&Path>,
+    progress: &Progress,
+) -> Outcome<bool> {
+    if path.is_some_and(|path| path.as_os_str() != "-") || !io::stdout().is_terminal() {
+        return to_file_or_stdout(content, path, progress).await;
+    }
+    let show = |bytes: &[u8]| {
+        let mut lines = bytes.split_inclusive(|&byte| byte == b'\n').map(String::from_utf8_lossy);
+        lines.try_for_each(|line| writeln!(io::stdout(), "{}", plain(line.trim_end_matches('\n'))))
+    };
+    // Only whole lines, so that no character is split.
+    let mut waiting = Vec::new();
+    while let Some(bytes) = content.next().await.transpose()? {
+        if let Some(end) = bytes.iter().rposition(|&byte| byte == b'\n') {
+            waiting.extend(&bytes[..=end]);
+            show(&std::mem::replace(&mut waiting, bytes[end + 1..].into()))?;
+        } else {
+            waiting.extend(bytes);
+        }
+    }
+    Ok(show(&waiting).map(|()| false)?)
 }
 
 /// Writes to a path that the user chose, which may be a link, a pipe or a device.

@@ -118,13 +118,10 @@ impl From<Name> for String {
     }
 }
 
-/// For people: control characters are spelled out, so a name cannot drive a terminal.
+/// For people: controls are spelled out, so a name cannot drive a terminal or pass for another.
 impl fmt::Display for Name {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.chars().try_for_each(|c| match c.is_control() {
-            true => write!(f, "{}", c.escape_default()),
-            false => f.write_char(c),
-        })
+        f.write_str(&crate::text::plain(&self.0))
     }
 }
 

@@ -21,7 +21,7 @@ pub(crate) fn attachment(name: &str, media_type: &'static str) -> HeaderMap {
     // Filesystems take no more, and proxies refuse long headers.
     let name = name.rsplit('/').next().unwrap_or_default();
     let name = name[name.ceil_char_boundary(name.len().saturating_sub(255))..]
-        .replace(char::is_control, "_");
+        .replace(dal_core::text::is_hidden, "_");
     let plain = name.replace(|c: char| !c.is_ascii_alphanumeric() && !"-_.+ ".contains(c), "_");
     let disposition =
         format!("attachment; filename=\"{plain}\"; filename*=UTF-8''{}", encoded(&name));
