@@ -34,6 +34,7 @@ impl Command {
         output.field("sha256", object.sha256);
         output.field("stored", format_args!("{} by {}", time(object.stored), object.who));
         object.modified.into_iter().for_each(|modified| output.field("modified", time(modified)));
+        object.mode.into_iter().for_each(|mode| output.field("mode", mode));
         object
             .meta
             .iter()

@@ -104,6 +104,10 @@ impl Import {
         let mut options = self.options.clone();
         (options.name, options.size, options.modified) =
             (source.name.clone(), source.size(), source.modified());
+        options.mode = source.mode();
+        if let Some(change) = options.modified.and_then(dal_core::time_was_changed) {
+            crate::terminal::warning(format_args!("{} {change}", source.path.display()));
+        }
         let progress = self.progress.clone();
         let body = source.body()?.inspect_ok(move |chunk| progress.advance(chunk.len() as u64));
         let path = source.path.display().to_string();

@@ -1,5 +1,6 @@
 //! Between the store and the user's own files.
 
+mod attributes;
 pub(crate) mod extract;
 pub(crate) mod hashing;
 pub(crate) mod import;

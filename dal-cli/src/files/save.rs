@@ -12,10 +12,10 @@ use dal_core::backend::ByteStream;
 use dal_core::text::plain;
 use dal_core::{Content, Error, ErrorKind, Object, Progress, Result};
 use futures::StreamExt;
-use jiff::Timestamp;
 use tokio::runtime::Handle;
 
 use super::at;
+use super::attributes::Attributes;
 use crate::exit::Outcome;
 use crate::terminal;
 
@@ -78,7 +78,9 @@ async fn to_named_file(
         Ok(found) if !found.is_file() => {
             copy(content, &File::create(&path).map_err(at(&path))?, &path, &progress)
         }
-        _ => replace(content, &path, None, &progress)?.sync_all().map_err(at(&path)),
+        _ => {
+            replace(content, &path, Attributes::default(), &progress)?.sync_all().map_err(at(&path))
+        }
     };
     tokio::task::spawn_blocking(write).await?
 }
@@ -131,9 +133,10 @@ pub(crate) async fn into_folder(
 ) -> Result<()> {
     let (relative, folder, progress) =
         (relative_path(&content.object), folder.clone(), progress.clone());
-    let modified = content.object.modified.unwrap_or(content.object.stored);
+    let Object { modified, stored, mode, .. } = content.object;
+    let attributes = Attributes { modified: modified.or(Some(stored)), mode };
     let write = move || {
-        replace(content.boxed(), &folder.place(&relative)?, Some(modified), &progress).map(drop)
+        replace(content.boxed(), &folder.place(&relative)?, attributes, &progress).map(drop)
     };
     tokio::task::spawn_blocking(write).await?
 }
@@ -155,21 +158,21 @@ fn relative_path(object: &Object) -> PathBuf {
 fn replace(
     content: ByteStream,
     path: &Path,
-    modified: Option<Timestamp>,
+    attributes: Attributes,
     progress: &Progress,
 ) -> Result<File> {
     let folder =
         path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    // A private file is private while it is written too.
+    let bits = attributes.mode.map_or(0o666, |mode| mode.bits() | 0o600);
     let mut builder = tempfile::Builder::new();
     let draft = builder
         .prefix(".dal-")
-        .permissions(fs::Permissions::from_mode(0o666))
+        .permissions(fs::Permissions::from_mode(bits))
         .tempfile_in(folder)
         .map_err(at(path))?;
     copy(content, draft.as_file(), path, progress)?;
-    if let Some(time) = modified.and_then(|time| std::time::SystemTime::try_from(time).ok()) {
-        draft.as_file().set_modified(time).map_err(at(path))?;
-    }
+    attributes.give_to(draft.as_file(), path);
     draft.persist(path).map_err(|failure| at(path)(failure.error))
 }
 

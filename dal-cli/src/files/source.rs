@@ -2,12 +2,12 @@
 
 use std::fs::{File, Metadata};
 use std::io::Read;
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
 use dal_core::backend::{ByteStream, stream_of};
-use dal_core::{Digest, Error, ErrorKind, Hasher, Name, Result};
+use dal_core::{Digest, Error, ErrorKind, Hasher, Mode, Name, Result};
 use futures::{StreamExt, TryStreamExt, stream};
 use jiff::Timestamp;
 use rustix::fs::OFlags;
@@ -63,7 +63,11 @@ impl Source {
     }
 
     pub(super) fn modified(&self) -> Option<Timestamp> {
-        self.opened.as_ref()?.modified().ok()?.try_into().ok()
+        self.opened.as_ref()?.modified().ok().map(dal_core::nearest_time)
+    }
+
+    pub(super) fn mode(&self) -> Option<Mode> {
+        self.opened.as_ref().map(|opened| Mode::new(opened.mode()))
     }
 
     /// The bytes, from the start. A pipe gives them only once.

@@ -60,6 +60,8 @@ async fn objects_come_back_exactly(index: &dyn IndexStore) {
         xxh3: u64::MAX - 1,
         stored: time(),
         who: "archivist'; --".into(),
+        // The store gives an index the mode within the metadata, under the empty key.
+        mode: None,
         modified: Timestamp::from_nanosecond(-1_234_567_890_123_456_789).ok(),
         tx: Some(id(3)),
         meta: [("k\"".into(), "v\n".into()), ("ü".into(), String::new())].into(),

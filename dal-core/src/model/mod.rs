@@ -1,5 +1,6 @@
 //! The values that the store, its records and its backends share.
 
+mod attributes;
 mod check;
 mod container;
 mod contractor;
@@ -11,6 +12,7 @@ mod object;
 mod tier;
 mod transaction;
 
+pub use attributes::{Mode, nearest_time, time_was_changed};
 pub use check::{Check, CheckMethod, CheckResult, Subject};
 pub use container::{Container, ContainerCopy, ContainerState, CopyState, CurrentContainer};
 pub use contractor::Contractor;

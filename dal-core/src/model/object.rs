@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{ContainerId, Digest, Name, ObjectId, TxId};
+use super::{ContainerId, Digest, Mode, Name, ObjectId, TxId};
 
 /// An object's own small key-value pairs.
 pub type Metadata = BTreeMap<String, String>;
@@ -38,6 +38,9 @@ pub struct Object {
     /// The modification time of the file that it came from, to the nanosecond.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub modified: Option<Timestamp>,
+    /// That file's permission bits.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mode: Option<Mode>,
     /// The transaction that it was stored in, if any.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tx: Option<TxId>,

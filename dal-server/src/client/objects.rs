@@ -20,11 +20,13 @@ use crate::routes::objects::{IDEMPOTENCY_KEY, META, ObjectPage, cursor, parse_cu
 impl Client {
     /// Stores a stream of bytes. It fails if the server's SHA-256 is not that of what was sent.
     pub async fn put(&self, body: ByteStream, options: PutOptions) -> Result<Object> {
-        let PutOptions { name, tx, size, sha256, modified, meta, idempotency_key, .. } = options;
+        let PutOptions { name, tx, size, sha256, modified, mode, meta, idempotency_key, .. } =
+            options;
         let query = [
             ("name", Some(name.into())),
             ("tx", tx.map(|tx| tx.to_string())),
             ("modified", modified.map(|time| time.to_string())),
+            ("mode", mode.map(String::from)),
         ];
         let meta = (!meta.is_empty())
             .then(|| form_urlencoded::Serializer::new(String::new()).extend_pairs(meta).finish());

@@ -85,6 +85,9 @@ struct PutQuery {
     /// The modification time of the file that it comes from.
     #[serde(deserialize_with = "blank_as_none")]
     modified: Option<Timestamp>,
+    /// That file's permission bits, such as `755`.
+    #[serde(deserialize_with = "blank_as_none")]
+    mode: Option<dal_core::Mode>,
 }
 
 async fn put(
@@ -108,6 +111,7 @@ async fn put(
     let mut options = PutOptions::new(name);
     (options.tx, options.modified, options.size, options.sha256) =
         (query.tx, query.modified, size, sha256);
+    options.mode = query.mode;
     (options.meta, options.idempotency_key) = (metadata(&headers)?, idempotency_key(&headers)?);
     if let Err(error) = acting.store.require_put_here(&options).await {
         return relay.pass_on(&acting, error.into(), Some(body)).await;

@@ -5,6 +5,7 @@ pub(crate) mod lineage;
 pub(crate) mod noted;
 mod projection;
 pub(crate) mod rivals;
+mod rows;
 pub(crate) mod spaces;
 
 use std::future::Future;
@@ -99,6 +100,7 @@ impl Index {
     pub(crate) async fn apply(&self, mut batch: Batch) -> Result<()> {
         let fence = self.fence.as_deref().map(|(lease, fence)| FENCES.is(lease, Some(fence)));
         batch.preconditions.extend(fence);
+        rows::pack(&mut batch);
         match self.guarded(self.backend.apply(batch)).await {
             Err(error) if error.is(ErrorKind::Conflict) => {
                 self.require_lease().await.and(Err(error))
@@ -112,11 +114,11 @@ impl Index {
     }
 
     pub(crate) async fn object(&self, id: ObjectId) -> Result<Option<Object>> {
-        self.guarded(self.backend.object(id)).await
+        Ok(self.guarded(self.backend.object(id)).await?.map(rows::unpack))
     }
 
     pub(crate) async fn objects_by_name(&self, query: NameQuery) -> Result<Vec<Object>> {
-        self.guarded(self.backend.objects_by_name(query)).await
+        self.guarded(self.backend.objects_by_name(query)).await.map(rows::unpack_all)
     }
 
     pub(crate) async fn object_page(
@@ -125,7 +127,7 @@ impl Index {
         after: Option<ObjectId>,
         limit: usize,
     ) -> Result<Vec<Object>> {
-        self.guarded(self.backend.objects_in(container, after, limit)).await
+        self.guarded(self.backend.objects_in(container, after, limit)).await.map(rows::unpack_all)
     }
 
     /// All of one container's objects, in order of offset. Their number is bounded by its journal's limit.

@@ -33,6 +33,8 @@ pub struct PutOptions {
     pub sha256: Option<Digest>,
     /// The modification time of the file that it comes from.
     pub modified: Option<Timestamp>,
+    /// That file's permission bits.
+    pub mode: Option<crate::Mode>,
     /// Its metadata.
     pub meta: Metadata,
     /// Makes the put safe to repeat: for at least a day, another by the same caller with the same
@@ -43,8 +45,8 @@ pub struct PutOptions {
 impl PutOptions {
     /// Just a name.
     pub fn new(name: Name) -> Self {
-        let (tx, size, sha256, modified, meta, idempotency_key) = Default::default();
-        Self { name, tx, size, sha256, modified, meta, idempotency_key }
+        let (tx, size, sha256, modified, mode, meta, idempotency_key) = Default::default();
+        Self { name, tx, size, sha256, modified, mode, meta, idempotency_key }
     }
 
     /// Puts it in a transaction.
@@ -183,8 +185,9 @@ impl Putter {
             Turn::First(claim) => claim,
             Turn::Repeat(object) => return require_same(*object, body, &options).await,
         };
-        let PutOptions { name, tx, size, sha256, modified, meta, .. } = options;
-        let object = Object { id, name, tx, modified, meta, who: who.into(), ..Object::default() };
+        let PutOptions { name, tx, size, sha256, modified, mode, meta, .. } = options;
+        let object =
+            Object { id, name, tx, modified, mode, meta, who: who.into(), ..Object::default() };
         let mut upload = Upload { object, size, sha256, measure: Measure::new(id) };
 
         let mut rest = Cursor::new(body, 0);
