@@ -13,9 +13,9 @@ use dal_core::ingest::{
 };
 use dal_core::{
     Accepted, AuditOptions, BeginOptions, Comparison, Container, Content, Contractor, Digest,
-    Event, Finding, Findings, ListOptions, Loss, Name, NodeId, Object, ObjectId, ObjectInfo,
-    Observer, Page, PreserveOptions, Preserved, PurgeOutcome, PutOptions, Rebuilt, Result,
-    RetireOptions, Sought, Status, Store, TierName, Transaction, TxId,
+    Event, Finding, Findings, Folder, ListOptions, Loss, Name, NodeId, Object, ObjectId,
+    ObjectInfo, Observer, Page, PreserveOptions, Preserved, PurgeOutcome, PutOptions, Rebuilt,
+    Result, RetireOptions, Sought, Status, Store, TierName, Transaction, TxId,
 };
 use dal_server::{Client, NewToken, ReportOptions, Token, TokenOptions, Tokens};
 use futures::{StreamExt, TryStreamExt, stream::BoxStream};
@@ -58,6 +58,7 @@ macro_rules! either {
 either! {
     store {
         put(body: ByteStream, options: PutOptions) -> Object;
+        put_folders(folders: &[Folder], tx: Option<TxId>) -> ();
         get(id: ObjectId) -> Content;
         get_range(id: ObjectId, range: Range<u64>) -> Content;
         stat(id: ObjectId) -> ObjectInfo;
@@ -116,6 +117,13 @@ impl Target {
         match self {
             Self::Local(local) => local.store.list_with(options),
             Self::Remote(client) => client.list_with(options),
+        }
+    }
+
+    pub(crate) fn folders(&self, prefix: &str) -> BoxStream<'static, Result<Folder>> {
+        match self {
+            Self::Local(local) => local.store.folders(prefix, None),
+            Self::Remote(client) => client.folders(prefix, None),
         }
     }
 

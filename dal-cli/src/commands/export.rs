@@ -8,6 +8,7 @@ use futures::{StreamExt, TryStreamExt};
 use super::ls::name_parser;
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
+use crate::files::folders::Folders;
 use crate::files::newest;
 use crate::files::save::{self, Folder};
 use crate::output::{count, size};
@@ -16,7 +17,7 @@ use crate::terminal::{self, Bar};
 /// Objects that are read and written at once.
 const AT_ONCE: usize = 16;
 
-/// Write the newest object of each name into a folder, with its modification time
+/// Write the newest object of each name into a folder, with its modification time and permission bits
 #[derive(clap::Args)]
 pub(crate) struct Command {
     /// The folder. Files of the same names in it are replaced
@@ -30,6 +31,10 @@ impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
         let (store, output, bar) = (context.open().await?, &context.output, Bar::new("Exporting"));
         let folder = Folder::create(&self.dir)?;
+        let recorded: Vec<_> = store.folders(self.prefix.as_str()).try_collect().await?;
+        let has_folders = recorded.iter().any(|folder| folder.empty);
+        let folders = Folders::new(&folder, recorded);
+        folders.open_for_writing();
         let objects = |passed_over| newest::of_each_name(&store, self.prefix.as_str(), passed_over);
         if bar.is_shown() {
             bar.progress.expect(
@@ -61,8 +66,11 @@ impl Command {
                 }
             }
         }
+        for error in folders.finish() {
+            terminal::warning(error.context("a folder was not exported"));
+        }
         folder.sync()?;
-        if files + failed == 0 && !self.prefix.as_str().is_empty() {
+        if files + failed == 0 && !has_folders && !self.prefix.as_str().is_empty() {
             terminal::warning(format_args!("no name starts with {:?}", self.prefix.as_str()));
         }
         let failures = if failed > 0 { format!("; {failed} failed") } else { String::new() };

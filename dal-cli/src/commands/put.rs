@@ -129,7 +129,7 @@ impl Command {
     async fn store_all(
         &self,
         store: &Target,
-        walk: Walk,
+        mut walk: Walk,
         tx: Option<TxId>,
         output: &Output,
     ) -> Result<Totals> {
@@ -147,6 +147,7 @@ impl Command {
             self.each,
             bar.progress.clone(),
         );
+        let folders = walk.note_folders();
         let (mut results, mut totals, mut first) =
             (import.run(walk), Totals::default(), Vec::new());
         while let Some(result) = results.try_next().await? {
@@ -160,6 +161,10 @@ impl Command {
                 output.flush();
             }
             first.extend((first.len() <= LISTED).then_some(object));
+        }
+        let folders: Vec<_> = folders.try_iter().collect();
+        if !folders.is_empty() {
+            store.put_folders(&folders, tx).await?;
         }
         if !output.json && first.len() <= LISTED {
             first.iter().for_each(|object| output.row(object));

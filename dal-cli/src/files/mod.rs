@@ -2,6 +2,7 @@
 
 mod attributes;
 pub(crate) mod extract;
+pub(crate) mod folders;
 pub(crate) mod hashing;
 pub(crate) mod import;
 pub(crate) mod manifest;

@@ -102,6 +102,14 @@ impl Folder {
         folder.sync_all().map_err(at(&self.0))
     }
 
+    /// The path of a folder that is there, and that no link leads to.
+    pub(crate) fn existing(&self, relative: &Path) -> Option<PathBuf> {
+        relative.components().try_fold(self.0.to_path_buf(), |path, component| {
+            let path = path.join(component);
+            path.symlink_metadata().is_ok_and(|found| found.is_dir()).then_some(path)
+        })
+    }
+
     /// Makes the folders on the way to `relative`. A link among them could lead anywhere, so it is refused.
     pub(crate) fn place(&self, relative: &Path) -> Result<PathBuf> {
         let mut path = self.0.to_path_buf();

@@ -4,10 +4,11 @@ use std::fs::File;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
+use std::sync::mpsc;
 
-use dal_core::{Error, ErrorKind, Name, Progress, Result};
+use dal_core::{Error, ErrorKind, Folder, Mode, Name, Progress, Result};
 use futures::stream::BoxStream;
-use walkdir::WalkDir;
+use walkdir::{DirEntry, WalkDir};
 
 use super::at;
 use super::source::Source;
@@ -69,6 +70,14 @@ impl Root {
     pub(crate) fn is_folder(&self) -> bool {
         self.kind == Kind::Folder
     }
+
+    /// The name of what is at `path`, which is this root's or below it.
+    fn name_of(&self, path: &Path) -> Result<Name> {
+        let relative = path.strip_prefix(&self.path).unwrap_or(path).as_os_str().as_bytes();
+        let parts: Vec<_> =
+            [&self.name[..], relative].into_iter().filter(|part| !part.is_empty()).collect();
+        Name::from_bytes(parts.join(&b'/')).map_err(|error| error.context(path.display()))
+    }
 }
 
 #[derive(Clone)]
@@ -76,6 +85,8 @@ pub(crate) struct Walk {
     roots: Vec<Root>,
     /// The device and inode of each of the store's own folders and files.
     own: Vec<(u64, u64)>,
+    /// Is told of each folder on the way.
+    folders: Option<mpsc::Sender<Folder>>,
 }
 
 impl Walk {
@@ -84,7 +95,14 @@ impl Walk {
             .iter()
             .filter_map(|path| path.metadata().ok())
             .map(|found| (found.dev(), found.ino()));
-        Self { roots, own: own.collect() }
+        Self { roots, own: own.collect(), folders: None }
+    }
+
+    /// Gives the folders as the walk passes them.
+    pub(crate) fn note_folders(&mut self) -> mpsc::Receiver<Folder> {
+        let (sender, folders) = mpsc::channel();
+        self.folders = Some(sender);
+        folders
     }
 
     /// Adds up the files' sizes, for the progress bar alone.
@@ -92,9 +110,9 @@ impl Walk {
         let walk = self.clone();
         std::thread::spawn(move || {
             for root in walk.roots.iter().filter(|root| root.kind != Kind::Pipe) {
-                let sizes =
-                    walk.files(root, |_| ()).flatten().filter_map(|path| path.metadata().ok());
-                sizes.for_each(|file| progress.expect(file.len()));
+                let entries = walk.entries(root, |_| ()).flatten();
+                let found = entries.filter_map(|entry| entry.path().metadata().ok());
+                found.filter(|found| found.is_file()).for_each(|file| progress.expect(file.len()));
             }
         });
     }
@@ -111,32 +129,41 @@ impl Walk {
     /// Opens each file in turn.
     pub(super) fn sources(&self) -> impl Iterator<Item = Result<Source>> {
         self.roots.iter().flat_map(|root| -> Box<dyn Iterator<Item = _>> {
-            let name = |relative: &Path| {
-                let parts = [&root.name[..], relative.as_os_str().as_bytes()]
-                    .into_iter()
-                    .filter(|part| !part.is_empty());
-                Name::from_bytes(parts.collect::<Vec<_>>().join(&b'/'))
-                    .map_err(|error| error.context(root.path.join(relative).display()))
-            };
+            let name = || root.name_of(&root.path);
             match root.kind {
                 Kind::Pipe => Box::new(std::iter::once_with(move || {
-                    Ok(Source::pipe(&root.path, name(Path::new(""))?, open_pipe(&root.path)?))
+                    Ok(Source::pipe(&root.path, name()?, open_pipe(&root.path)?))
                 })),
                 Kind::File => Box::new(std::iter::once_with(move || {
-                    Source::file(root.path.clone(), name(Path::new(""))?, true)
+                    Source::file(root.path.clone(), name()?, true)
                 })),
-                Kind::Folder => Box::new(self.files(root, terminal::warning).map(move |path| {
-                    let path = path?;
-                    let name = name(path.strip_prefix(&root.path).unwrap_or(&path))?;
-                    Source::file(path, name, false)
-                })),
+                Kind::Folder => Box::new(self.sources_in(root)),
             }
         })
     }
 
-    /// The regular files at or below `root`.
-    fn files(&self, root: &Root, warn: fn(String)) -> impl Iterator<Item = Result<PathBuf>> {
-        let is_own = move |entry: &walkdir::DirEntry| {
+    fn sources_in(&self, root: &Root) -> impl Iterator<Item = Result<Source>> {
+        let mut entries = self.entries(root, terminal::warning).peekable();
+        let mut next = move || {
+            while let Some(entry) = entries.next().transpose()? {
+                let name = root.name_of(entry.path())?;
+                if entry.depth() > 0 && entry.file_type().is_file() {
+                    return Source::file(entry.into_path(), name, false).map(Some);
+                }
+                if let Some(folders) = self.folders.as_ref().filter(|_| !name.as_str().is_empty()) {
+                    let next = entries.peek().and_then(|next| next.as_ref().ok());
+                    let is_empty = next.is_none_or(|next| next.depth() <= entry.depth());
+                    let _ = folders.send(describe(entry.path(), name, is_empty)?);
+                }
+            }
+            Ok(None)
+        };
+        std::iter::from_fn(move || next().transpose())
+    }
+
+    /// `root`, and the regular files and folders below it.
+    fn entries(&self, root: &Root, warn: fn(String)) -> impl Iterator<Item = Result<DirEntry>> {
+        let is_own = move |entry: &DirEntry| {
             let candidate = entry.file_type().is_dir()
                 || entry.path().extension().is_some_and(|extension| extension == "redb");
             let own = candidate
@@ -159,8 +186,8 @@ impl Walk {
             .filter_entry(move |entry| !is_own(entry));
         entries.filter_map(move |entry| match entry {
             Err(error) => Some(Err(Error::new(ErrorKind::Other, error))),
-            Ok(entry) if entry.file_type().is_file() => Some(Ok(entry.into_path())),
-            Ok(entry) if entry.file_type().is_dir() || entry.depth() == 0 => None,
+            Ok(entry) if entry.file_type().is_file() => Some(Ok(entry)),
+            Ok(entry) if entry.file_type().is_dir() || entry.depth() == 0 => Some(Ok(entry)),
             Ok(entry) => {
                 let what = if entry.file_type().is_symlink() {
                     "a symbolic link"
@@ -172,6 +199,14 @@ impl Walk {
             }
         })
     }
+}
+
+fn describe(path: &Path, name: Name, is_empty: bool) -> Result<Folder> {
+    let (found, mut folder) = (path.metadata().map_err(at(path))?, Folder::new(name));
+    folder.empty = is_empty;
+    folder.mode = Some(Mode::new(found.mode()));
+    folder.modified = found.modified().ok().map(dal_core::nearest_time);
+    Ok(folder)
 }
 
 fn is(path: &Path, identity: (u64, u64)) -> bool {

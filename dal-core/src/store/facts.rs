@@ -67,6 +67,7 @@ impl Store {
     }
 
     /// Runs `work` while nobody else, on any node, runs any under that name.
+    #[cfg_attr(not(feature = "archive"), expect(dead_code))]
     pub(crate) async fn exclusively<T>(
         &self,
         name: &'static str,

@@ -2,8 +2,8 @@
 
 mod builder;
 mod checks;
-#[cfg(feature = "archive")]
 mod facts;
+mod folders;
 mod gate;
 mod handle;
 mod health;
@@ -35,8 +35,8 @@ use std::sync::Arc;
 
 pub use builder::Builder;
 pub use checks::{Finding, Findings};
-#[cfg(feature = "archive")]
 pub(crate) use facts::NewFacts;
+pub use folders::Folder;
 #[cfg(feature = "ingest")]
 pub(crate) use health::spread::Spread;
 pub use health::{Assessment, Comparison, Loss, Sought, Standing};

@@ -1,6 +1,7 @@
 //! The client. Its methods have the names, arguments and errors of those of a local store.
 
 mod admin;
+mod folders;
 mod ingest;
 mod jobs;
 mod losses;

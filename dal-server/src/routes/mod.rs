@@ -3,6 +3,7 @@
 pub(crate) mod content;
 pub(crate) mod deposits;
 pub(crate) mod entities;
+pub(crate) mod folders;
 pub(crate) mod health;
 pub(crate) mod items;
 mod jobs;
@@ -31,6 +32,7 @@ fn all() -> Vec<Route> {
     let groups = [
         objects::routes(),
         content::routes(),
+        folders::routes(),
         transactions::routes(),
         jobs::routes(),
         tokens::routes(),

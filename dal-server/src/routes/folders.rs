@@ -1,0 +1,85 @@
+//! The folders among the files that were stored.
+
+use axum::Json;
+use axum::http::StatusCode;
+use dal_core::{Folder, Name, TxId};
+use futures::{StreamExt, TryStreamExt};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{page_size, transactions};
+use crate::Role;
+use crate::access::Access::Own;
+use crate::http::{Acting, Answer, JsonBody, Problem, Query, Route, blank_as_none};
+
+pub(super) fn routes() -> Vec<Route> {
+    vec![
+        Route::new(
+            "POST /v1/folders",
+            Own(Role::Write),
+            put,
+            "Record folders, which are no objects",
+        )
+        .takes::<NewFolders>()
+        .gives_nothing(204),
+        Route::new("GET /v1/folders", Own(Role::Read), list, "List the recorded folders")
+            .query::<ListQuery>()
+            .gives::<FolderPage>(200),
+    ]
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct NewFolders {
+    pub(crate) folders: Vec<Folder>,
+    /// The open transaction that they join. With none, they count at once.
+    #[serde(default)]
+    pub(crate) tx: Option<TxId>,
+}
+
+async fn put(acting: Acting, JsonBody(new): JsonBody<NewFolders>) -> Answer<StatusCode> {
+    let own = acting.caller.prefix();
+    if !new.folders.iter().all(|folder| format!("{}/", folder.name.as_str()).starts_with(&own)) {
+        return Err(Problem::forbidden(format!("this token's names must start with {own}")));
+    }
+    if let Some(tx) = new.tx {
+        transactions::require_within_reach(&acting, tx).await?;
+    }
+    acting.store.put_folders(&new.folders, new.tx).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+struct ListQuery {
+    /// Only names that start with this, once they have a slash at their end.
+    prefix: String,
+    /// The `next` of the page before.
+    #[serde(deserialize_with = "as_it_is")]
+    after: Option<Name>,
+    /// The most folders, up to 1,000.
+    #[serde(deserialize_with = "blank_as_none")]
+    limit: Option<usize>,
+}
+
+/// A name may start or end with a space.
+fn as_it_is<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<Name>, D::Error> {
+    Name::deserialize(from).map(|name| Some(name).filter(|name| !name.as_str().is_empty()))
+}
+
+#[derive(Default, Serialize, Deserialize, ToSchema)]
+pub(crate) struct FolderPage {
+    pub(crate) folders: Vec<Folder>,
+    /// The `after` of the next page, if there may be one.
+    pub(crate) next: Option<Name>,
+}
+
+async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<FolderPage>> {
+    let Some(prefix) = acting.caller.narrow(query.prefix) else {
+        return Ok(Json(FolderPage::default()));
+    };
+    let (all, limit) =
+        (acting.store.folders(&prefix, query.after.as_ref()), page_size(query.limit));
+    let folders: Vec<_> = all.take(limit).try_collect().await?;
+    Ok(Json(FolderPage { next: folders.get(limit - 1).map(|last| last.name.clone()), folders }))
+}
