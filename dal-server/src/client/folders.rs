@@ -10,13 +10,25 @@ use crate::routes::folders::{FolderPage, NewFolders};
 /// So many of the longest names are within what the server takes.
 const AT_ONCE: usize = 100;
 
+fn is_from_release_1(error: &dal_core::Error) -> bool {
+    error.is(dal_core::ErrorKind::NotFound) && error.to_string().contains("no such route")
+}
+
 impl Client {
     /// Records folders, in an open transaction or at once.
     pub async fn put_folders(&self, folders: &[Folder], tx: Option<TxId>) -> Result<()> {
         for some in folders.chunks(AT_ONCE) {
             let new = NewFolders { folders: some.into(), tx };
             let request = self.request(Method::POST, "/v1/folders").json(&new);
-            self.accept(self.send(request).await?).await?;
+            match self.accept(self.send(request).await?).await {
+                Err(error) if is_from_release_1(&error) => {
+                    tracing::warn!(
+                        "the server is too old to keep empty folders and permission bits"
+                    );
+                    break;
+                }
+                outcome => drop(outcome?),
+            }
         }
         Ok(())
     }
@@ -31,7 +43,10 @@ impl Client {
         Box::pin(async_stream::try_stream! {
             loop {
                 let query = [("prefix", Some(prefix.clone())), ("after", after.map(String::from))];
-                let page: FolderPage = client.fetch(&with_query("/v1/folders", query)).await?;
+                let page: FolderPage = match client.fetch(&with_query("/v1/folders", query)).await {
+                    Err(error) if is_from_release_1(&error) => break,
+                    page => page?,
+                };
                 for folder in page.folders {
                     yield folder;
                 }

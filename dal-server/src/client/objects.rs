@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 use super::{Client, with_query};
 use crate::error;
 use crate::http::digests::{REPR_DIGEST, header_value};
-use crate::routes::objects::{IDEMPOTENCY_KEY, META, ObjectPage, cursor, parse_cursor};
+use crate::routes::objects::{IDEMPOTENCY_KEY, META, MODE, ObjectPage, cursor, parse_cursor};
 
 impl Client {
     /// Stores a stream of bytes. It fails if the server's SHA-256 is not that of what was sent.
@@ -26,7 +26,6 @@ impl Client {
             ("name", Some(name.into())),
             ("tx", tx.map(|tx| tx.to_string())),
             ("modified", modified.map(|time| time.to_string())),
-            ("mode", mode.map(String::from)),
         ];
         let meta = (!meta.is_empty())
             .then(|| form_urlencoded::Serializer::new(String::new()).extend_pairs(meta).finish());
@@ -34,6 +33,7 @@ impl Client {
             (header::CONTENT_LENGTH.as_str(), size.map(|size| size.to_string())),
             (REPR_DIGEST.as_str(), sha256.map(header_value)),
             (META, meta),
+            (MODE, mode.map(String::from)),
             (IDEMPOTENCY_KEY, idempotency_key),
         ]
         .map(|(name, value)| value.map(|value| (name.to_owned(), value)));

@@ -22,6 +22,8 @@ use crate::peers::Relay;
 use crate::{Role, Task};
 
 pub(crate) const META: &str = "dal-meta";
+/// A header and no parameter, since a server of release 1 refuses a parameter that it does not know.
+pub(crate) const MODE: &str = "dal-mode";
 pub(crate) const IDEMPOTENCY_KEY: &str = "idempotency-key";
 
 pub(super) fn routes() -> Vec<Route> {
@@ -31,6 +33,7 @@ pub(super) fn routes() -> Vec<Route> {
             .takes_upload("application/octet-stream")
             .header("Idempotency-Key", "For a day, a repeat with this key gives the same object.")
             .header("Dal-Meta", "Metadata, encoded as a query is: `creator=Smith&year=1871`.")
+            .header("Dal-Mode", "The file's permission bits, such as `755`.")
             .gives::<Object>(201),
         Route::new(
             "GET /v1/objects",
@@ -85,9 +88,6 @@ struct PutQuery {
     /// The modification time of the file that it comes from.
     #[serde(deserialize_with = "blank_as_none")]
     modified: Option<Timestamp>,
-    /// That file's permission bits, such as `755`.
-    #[serde(deserialize_with = "blank_as_none")]
-    mode: Option<dal_core::Mode>,
 }
 
 async fn put(
@@ -111,13 +111,18 @@ async fn put(
     let mut options = PutOptions::new(name);
     (options.tx, options.modified, options.size, options.sha256) =
         (query.tx, query.modified, size, sha256);
-    options.mode = query.mode;
+    options.mode = mode(&headers)?;
     (options.meta, options.idempotency_key) = (metadata(&headers)?, idempotency_key(&headers)?);
     if let Err(error) = acting.store.require_put_here(&options).await {
         return relay.pass_on(&acting, error.into(), Some(body)).await;
     }
     let object = acting.store.put(body, options).await?;
     Ok(made(StatusCode::CREATED, base, format!("/v1/objects/{}", object.id), object))
+}
+
+pub(super) fn mode(headers: &HeaderMap) -> Answer<Option<dal_core::Mode>> {
+    let stated = headers.get(MODE).map(|value| String::from_utf8_lossy(value.as_bytes()).parse());
+    Ok(stated.transpose()?)
 }
 
 fn metadata(headers: &HeaderMap) -> Answer<Metadata> {

@@ -24,6 +24,8 @@ const ROUTES: &[(&str, Option<Role>, bool)] = &[
     ("POST /v1/compare", Some(Read), true),
     ("GET /v1/losses", Some(Read), true),
     ("POST /v1/originals", Some(Admin), false),
+    ("GET /v1/folders", Some(Read), true),
+    ("POST /v1/folders", Some(Write), true),
     ("GET /v1/transactions", Some(Write), true),
     ("POST /v1/transactions", Some(Write), true),
     ("GET /v1/transactions/{id}", Some(Write), true),
