@@ -23,12 +23,14 @@
 mod areas;
 mod bag;
 mod builder;
+mod code_page;
 mod deposit;
 mod disk;
 mod events;
 mod history;
 mod holdings;
 mod items;
+mod ledger;
 mod premis;
 mod purge;
 mod rebuilt;
@@ -50,7 +52,9 @@ pub use deposit::{
     Step, packaging,
 };
 pub use events::{EventManager, ItemEvent, SipEvents};
-pub use items::{Item, ItemDetail, ItemFile, ItemId, ItemQuery, LostFile, Package, PlaceInItem};
+pub use items::{
+    Item, ItemDetail, ItemFile, ItemId, ItemQuery, LostFile, Origin, Package, PlaceInItem,
+};
 pub use rights::{Audience, Right};
 pub use services::{IngestService, Report};
 pub use sip::{FileRole, Sip, SipFile, SipRef};

@@ -6,10 +6,11 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use super::disk::blocking;
+use super::ledger::Ledger;
 use super::{Audience, DepositInfo, Ingest, ItemId, Right};
 use crate::archive::Entity;
 use crate::model::words;
-use crate::{Digest, Error, Name, Result};
+use crate::{Digest, Error, Mode, Name, Result};
 
 words! {
     /// What a file is to its package.
@@ -45,6 +46,9 @@ pub struct SipFile {
     pub sha256: Digest,
     /// Its modification time.
     pub modified: Option<Timestamp>,
+    /// Its permission bits.
+    #[serde(default)]
+    pub mode: Option<Mode>,
     /// Its media type, by its content.
     pub format: Option<String>,
     /// The id of its File entity.
@@ -53,6 +57,30 @@ pub struct SipFile {
     pub source: Option<Name>,
     /// The audience that it was converted for.
     pub audience: Option<Audience>,
+    /// The kind of archive that it is, if it is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) archive: Option<String>,
+    /// It is an AppleDouble file that has a resource fork.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) has_fork: bool,
+}
+
+impl SipFile {
+    /// Whether it is the submission itself, which is kept beside what was read from it.
+    pub(super) fn is_original(&self) -> bool {
+        self.stored == super::deposit::SUBMISSION
+    }
+}
+
+/// One folder of a SIP.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct SipFolder {
+    pub(super) submitted: Name,
+    /// Its path in the item, or among the tag files.
+    pub(super) path: Name,
+    pub(super) role: FileRole,
+    pub(super) modified: Option<Timestamp>,
+    pub(super) mode: Option<Mode>,
 }
 
 /// All that the services know of a deposit.
@@ -67,8 +95,14 @@ pub struct Sip {
     pub rights: Option<Vec<Right>>,
     /// The item that it is for, once identifiers are assigned.
     pub item: Option<ItemId>,
-    /// The submitted folders that hold no file, each with a slash at its end.
-    pub(super) empty_folders: Vec<String>,
+    /// In order of their submitted paths.
+    #[serde(default)]
+    pub(super) folders: Vec<SipFolder>,
+    /// The folder that held all of it, and is no part of the item's paths.
+    #[serde(default)]
+    pub(super) top: Option<Name>,
+    #[serde(default)]
+    pub(super) ledger: Ledger,
     /// Whether the submission was unpacked, so that it may be a bag or have a top folder.
     pub(super) unpacked: bool,
 }
