@@ -1,5 +1,7 @@
 //! `unpack`: the submission's files go into the work area.
 
+use std::{fs::File, io::BufReader};
+
 use async_trait::async_trait;
 use bytesize::ByteSize;
 use tokio::runtime::Handle;
@@ -7,8 +9,9 @@ use tokio::runtime::Handle;
 use super::{IngestService, Report, files};
 use crate::backend::reader_of;
 use crate::ingest::disk::{self, at, blocking};
-use crate::ingest::unpack::{self, Sink, dcp};
-use crate::ingest::{FileRole, Sip, SipFile, SipRef, packaging};
+use crate::ingest::items::UNPACKING;
+use crate::ingest::unpack::{self, Member, Sink, dcp};
+use crate::ingest::{FileRole, Sip, SipFile, SipRef, bag, packaging};
 use crate::{Error, Result};
 
 /// Where a package keeps the DCP document that it was deposited as.
@@ -34,18 +37,33 @@ impl IngestService for Unpack {
 }
 
 fn of_package(sip: &SipRef) -> Result<(Sip, Report)> {
-    let mut sink = Sink::new(&sip.folder, &sip.ingest.parts.limits, sip.deposit.size.unwrap_or(0));
-    let form = unpack::unpack(&sip.submission(), &sip.deposit, &mut sink)?;
-    let (mut contents, warnings) = sink.finish()?;
-    contents.unpacked = form.is_some();
+    let (deposit, path) = (&sip.deposit, sip.submission());
+    let (size, sha256) = disk::measure(&path)?;
+    if Some(sha256) != deposit.sha256 {
+        return Err(Error::corrupt(
+            "the submission has changed in the work area: deposit it again",
+        ));
+    }
+    let read = |code_page| {
+        let sink =
+            Sink::new(&sip.folder, &sip.ingest.parts.limits, size).reading_names_in(code_page);
+        unpack::unpack(BufReader::new(File::open(&path).map_err(at(&path))?), size, deposit, sink)
+    };
+    let mut contents = read(deposit.code_page()?)?;
+    if let Some(code_page) = bag::code_page_of_names(&contents.files, &sip.folder)? {
+        disk::remove(&sip.folder.join("data"))?;
+        contents = read(Some(code_page))?;
+        let says = format!(
+            "the names are not UTF-8, and were read as {code_page}, in which they match the bag's manifest"
+        );
+        contents.ledger.warn("", says);
+    }
     let (count, size) =
         (files(contents.files.len()), ByteSize(contents.files.iter().map(|file| file.size).sum()));
-    let detail = format!(
-        "Took {count} ({size}) from the {} {}.",
-        form.unwrap_or("file"),
-        sip.deposit.file_name
-    );
-    Ok((contents, Report { warnings, ..Report::new("unpacking", detail) }))
+    let detail =
+        format!("Took {count} ({size}) from the {} {}.", contents.ledger.form, deposit.file_name);
+    let warnings = contents.ledger.take_warnings();
+    Ok((contents, Report { warnings, ..Report::new(UNPACKING, detail) }))
 }
 
 fn of_document(sip: &SipRef) -> Result<(Sip, Report)> {
@@ -56,8 +74,11 @@ fn of_document(sip: &SipRef) -> Result<(Sip, Report)> {
     for SipFile { path, sha256, entity, .. } in wanted {
         let upload =
             Handle::current().block_on(sip.ingest.open_upload(&sip.deposit.contractor, sha256))?;
-        let file =
-            sink.add_upload(&path.to_bytes(), sizes.get(&sha256).copied(), &mut reader_of(upload))?;
+        let file = sink.add_upload(
+            &Member::at(path.to_bytes()),
+            sizes.get(&sha256).copied(),
+            reader_of(upload),
+        )?;
         sizes.insert(sha256, file.size);
         if file.sha256 != sha256 {
             return Err(Error::corrupt(format!(
@@ -66,7 +87,9 @@ fn of_document(sip: &SipRef) -> Result<(Sip, Report)> {
         }
         file.entity = entity;
     }
-    let (mut contents, warnings) = sink.finish()?;
+    let mut contents = sink.finish()?;
+    contents.ledger.form = "DCP document".into();
+    let warnings = contents.ledger.take_warnings();
     let detail = format!(
         "Took {} entities from a DCP document, and {} from uploads.",
         entities.len(),
@@ -88,5 +111,5 @@ fn of_document(sip: &SipRef) -> Result<(Sip, Report)> {
         ..SipFile::default()
     });
     contents.entities = entities;
-    Ok((contents, Report { warnings, ..Report::new("unpacking", detail) }))
+    Ok((contents, Report { warnings, ..Report::new(UNPACKING, detail) }))
 }

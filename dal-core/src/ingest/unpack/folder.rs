@@ -10,11 +10,12 @@ use futures::{StreamExt, stream};
 use rustix::fs::OFlags;
 use tar::EntryType;
 
+use super::sink::NANOSECONDS;
 use crate::backend::ByteStream;
-use crate::ingest::bag::tar::{END, headers, padding};
+use crate::ingest::DepositOptions;
+use crate::ingest::bag::tar::{END, Head, padding};
 use crate::ingest::disk::{self, at};
-use crate::ingest::{DepositOptions, packaging};
-use crate::{Error, Name, Result};
+use crate::{Error, Mode, Name, Result, nearest_time};
 
 /// What to deposit for a file or a folder. The stream fails if a file changes while it is read.
 ///
@@ -27,9 +28,10 @@ pub fn submission(path: &Path, passing_over: &[PathBuf]) -> Result<(ByteStream, 
     let (found, mut options) =
         (root.metadata().map_err(at(path))?, DepositOptions::of_file(name.clone()));
     if found.is_dir() {
-        (options.name, options.packaging) = (name.as_str().into(), packaging::FOLDER.into());
+        options = DepositOptions::of_folder(name.clone());
     } else if found.is_file() {
-        options.modified = found.modified().ok().and_then(|time| time.try_into().ok());
+        options.modified = found.modified().ok().map(nearest_time);
+        options.mode = Some(Mode::new(found.mode()));
     } else {
         return Err(Error::invalid(format!("{} is neither a file nor a folder", path.display())));
     }
@@ -98,24 +100,20 @@ fn send_folder(
         let member =
             [&name.to_bytes()[..], path.strip_prefix(root).unwrap_or(&path).as_os_str().as_bytes()]
                 .join(&b'/');
-        let modified = found.modified().ok().and_then(|time| time.try_into().ok());
+        // What cannot be archived goes along, so that the refusal names it.
+        let (kind, size) = match found.file_type() {
+            kind if kind.is_file() => (EntryType::Regular, found.len()),
+            kind if kind.is_dir() => (EntryType::Directory, 0),
+            kind if kind.is_symlink() => (EntryType::Symlink, 0),
+            _ => (EntryType::Fifo, 0),
+        };
+        let modified = i128::from(found.mtime()) * NANOSECONDS + i128::from(found.mtime_nsec());
+        let head =
+            Head { path: &member, kind, size, mode: found.mode() & 0o7777, seconds: found.mtime() };
+        output.write(&head.with_exact_time(modified))?;
         if found.is_file() {
-            output.write(&headers(&member, EntryType::Regular, found.len(), modified, true))?;
             send_file(&path, &found, output)?;
-            output.write(padding(found.len()))?;
-        } else {
-            // What cannot be archived goes along, so that the refusal names it.
-            let kind =
-                [(found.is_dir(), EntryType::Directory), (found.is_symlink(), EntryType::Symlink)]
-                    .into_iter()
-                    .find(|(is, _)| *is);
-            output.write(&headers(
-                &member,
-                kind.map_or(EntryType::Fifo, |(_, kind)| kind),
-                0,
-                None,
-                false,
-            ))?;
+            output.write(padding(size))?;
         }
     }
     output.write(END)

@@ -1,67 +1,122 @@
 //! Unpacking submissions. Files land under numbers, so no path of a user's ever reaches the filesystem.
 
+mod budget;
+mod compressed;
 pub(super) mod dcp;
 mod folder;
+pub(super) mod kinds;
+mod paths;
 mod sink;
 mod sniff;
 mod tar;
+#[cfg(test)]
+mod tests;
 mod zip;
 
-use std::fs::File;
-use std::io::BufReader;
-use std::path::Path;
+use std::io::{BufRead, Seek};
 
+use compressed::Streams;
 pub use folder::submission;
 pub(super) use folder::walk;
-pub(super) use sink::{Sink, stored_name};
+pub(super) use paths::folders_of;
+pub(super) use sink::{Member, Sink, stored_name};
 use sniff::Form;
 
-use super::disk::{self, at};
-use super::{DepositInfo, packaging};
-use crate::{Error, Result};
+use super::code_page::CodePage;
+use super::ledger::{Part, Tally};
+use super::{DepositOptions, Sip, packaging};
+use crate::{Error, Mode, Result};
 
-/// Gives what the submission turned out to be, or `None` for one single file.
+/// Reads a submission of `size` bytes, and gives its files with the ledger that accounts for it.
 pub(super) fn unpack(
-    submission: &Path,
-    deposit: &DepositInfo,
-    sink: &mut Sink,
-) -> Result<Option<&'static str>> {
-    if Some(disk::measure(submission)?.1) != deposit.sha256 {
-        return Err(Error::corrupt(
-            "the submission has changed in the work area: deposit it again",
+    mut file: impl BufRead + Seek,
+    size: u64,
+    deposit: &DepositOptions,
+    mut sink: Sink,
+) -> Result<Sip> {
+    let name = deposit.file_name.as_str();
+    let form = choose_form(&mut file, deposit, &mut sink)?;
+    file.rewind().map_err(broken)?;
+    sink.ledger.tallies = match form {
+        None => vec![take_whole(file, size, deposit, &mut sink)?],
+        Some(Form::Tar) => vec![tar::read(file, &mut sink)?.balanced(size)?],
+        Some(Form::Zip) => vec![zip::read(file, &mut sink)?],
+        Some(Form::Compressed(codec)) => {
+            let mut streams = Streams::new(file, codec);
+            let inner = tar::read(std::io::BufReader::new(&mut streams), &mut sink)?;
+            vec![streams.tally.balanced(size)?, inner]
+        }
+    };
+    let is_folder = deposit.packaging == packaging::FOLDER;
+    let ledger = &mut sink.ledger;
+    let kind = if is_folder { "folder" } else { form.map_or("file", Form::name) };
+    ledger.form = kind.into();
+
+    let unexplained: u64 = ledger.tallies.iter().map(Tally::unexplained).sum();
+    if unexplained > 0 {
+        let place =
+            if let Some(Form::Zip) = form { "outside its members" } else { "after its end" };
+        ledger.doubt(format_args!(
+            "the {kind} has {unexplained} bytes {place}, which could be more members"
         ));
     }
-    let open = || File::open(submission).map(BufReader::new).map_err(at(submission));
-    let form = match deposit.packaging.as_str() {
-        packaging::BINARY => Form::Single,
-        packaging::FOLDER => Form::Tar,
-        packaging::ARCHIVE | packaging::BAGIT => {
-            match sniff::form(submission, deposit.file_name.as_str(), sink)? {
-                Form::Single => {
-                    return Err(Error::invalid("the submission is neither a zip nor a tar"));
-                }
-                Form::Document => Form::Zip,
-                form => form,
+    if let Some(extension) = kinds::extension(name)
+        && form.is_some()
+        && !is_folder
+        && !kinds::is_named_as_archive(name)
+    {
+        ledger
+            .doubt(format_args!("it was unpacked as a {kind}, but a .{extension} may be one work"));
+    }
+    Ok(Sip { unpacked: form.is_some(), ..sink.finish()? })
+}
+
+/// `None` if it is to be kept as one file.
+fn choose_form(
+    file: &mut (impl BufRead + Seek),
+    deposit: &DepositOptions,
+    sink: &mut Sink,
+) -> Result<Option<Form>> {
+    let name = deposit.file_name.as_str();
+    match deposit.packaging.as_str() {
+        packaging::BINARY => Ok(None),
+        packaging::FOLDER => Ok(Some(Form::Tar)),
+        packaging::ARCHIVE | packaging::BAGIT => match sniff::form(file, name)? {
+            None => Err(Error::invalid("the submission is neither a zip nor a tar")),
+            form => Ok(form),
+        },
+        _ => {
+            let form = sniff::form(file, name)?;
+            if form.is_none()
+                && [".zip", ".tar", ".tgz"]
+                    .iter()
+                    .any(|end| name.to_ascii_lowercase().ends_with(end))
+            {
+                let says = "the submission is no zip, tar, gzipped tar or bzipped tar, so it is kept as one file";
+                sink.ledger.warn("", says);
             }
+            Ok(form.filter(|&form| !sniff::is_work(file, form, name, sink)))
         }
-        _ => sniff::form(submission, deposit.file_name.as_str(), sink)?,
+    }
+}
+
+fn take_whole(
+    file: impl BufRead,
+    size: u64,
+    deposit: &DepositOptions,
+    sink: &mut Sink,
+) -> Result<Tally> {
+    let name = sink.decoded(&deposit.file_name.to_bytes(), CodePage::decode_odd_parts)?;
+    // A browser on Windows may send the whole path. In a code page a backslash can be part of a letter.
+    let separators: &[u8] = if std::str::from_utf8(&name).is_ok() { b"/\\" } else { b"/" };
+    let member = Member {
+        path: name.rsplit(|byte| separators.contains(byte)).next().unwrap_or_default().into(),
+        modified: deposit.modified.map(|time| time.as_nanosecond()),
+        mode: deposit.mode.map(Mode::bits),
     };
-    Ok(Some(match form {
-        Form::Single | Form::Document => {
-            let name = deposit.file_name.to_bytes();
-            let name = name.rsplit(|byte| b"/\\".contains(byte)).next().unwrap_or_default();
-            sink.add_file(name, deposit.size.unwrap_or(0), deposit.modified, &mut open()?)?;
-            return Ok(None);
-        }
-        Form::Tar => tar::read(open()?, sink)
-            .map(|()| if deposit.packaging == packaging::FOLDER { "folder" } else { "tar" })?,
-        Form::Gzip => tar::read(flate2::bufread::MultiGzDecoder::new(open()?), sink)
-            .map(|()| "gzipped tar")?,
-        Form::Bzip2 => {
-            tar::read(bzip2::bufread::MultiBzDecoder::new(open()?), sink).map(|()| "bzipped tar")?
-        }
-        Form::Zip => zip::read(open()?, sink).map(|()| "zip")?,
-    }))
+    let mut tally = Tally::of("submission");
+    tally.add(Part::Content, sink.add_stream(&member, size, file)?);
+    tally.balanced(size)
 }
 
 /// What a reader of an archive file says, as a cause.
@@ -69,45 +124,5 @@ fn broken(error: std::io::Error) -> Error {
     match error.kind() {
         std::io::ErrorKind::UnexpectedEof => Error::invalid("the submission is cut short"),
         _ => Error::invalid(format!("the submission is damaged or cut short ({error})")),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::io::{Cursor, Write};
-
-    use super::*;
-    use crate::fuzz::fuzz;
-    use crate::ingest::Limits;
-
-    fn unpacks(read: impl FnOnce(&mut Sink) -> Result<()>) -> bool {
-        let folder = tempfile::tempdir().unwrap();
-        read(&mut Sink::new(folder.path(), &Limits::default(), 0)).is_ok()
-    }
-
-    #[test]
-    fn fuzzed_tars_are_read_or_refused() {
-        let (mut builder, mut header) = (::tar::Builder::new(Vec::new()), ::tar::Header::new_gnu());
-        header.set_size(4);
-        builder
-            .append_pax_extensions([("mtime", &b"1.5"[..]), ("path", b"a\nb"), ("size", b"4")])
-            .unwrap();
-        builder.append_data(&mut header, "a", &b"text"[..]).unwrap();
-        builder.append_data(&mut header, "long/".repeat(30) + "b", &b"text"[..]).unwrap();
-        fuzz(&builder.into_inner().unwrap(), |bytes| unpacks(|sink| tar::read(bytes, sink)));
-    }
-
-    #[test]
-    fn fuzzed_zips_are_read_or_refused() {
-        let mut writer = ::zip::ZipWriter::new(Cursor::new(Vec::new()));
-        for (name, large) in [("a", false), ("b/é", true)] {
-            writer
-                .start_file(name, ::zip::write::SimpleFileOptions::default().large_file(large))
-                .unwrap();
-            writer.write_all(&[7; 99]).unwrap();
-        }
-        fuzz(&writer.finish().unwrap().into_inner(), |bytes| {
-            unpacks(|sink| zip::read(Cursor::new(bytes), sink))
-        });
     }
 }

@@ -1,25 +1,28 @@
-//! Where every reader puts what it finds, and the one place that judges paths and limits.
+//! Where every reader puts what it finds.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
-use bytesize::ByteSize;
 use jiff::Timestamp;
 
-use crate::ingest::bag::is_litter;
+use super::budget::Budget;
+use super::kinds;
+use super::paths::{clean, folders_of, shown};
+use crate::ingest::code_page::CodePage;
 use crate::ingest::disk::{self, at};
+use crate::ingest::ledger::Ledger;
+use crate::ingest::sip::SipFolder;
 use crate::ingest::{Limits, Sip, SipFile};
-use crate::{Error, ErrorKind, Hasher, Name, Result};
+use crate::{Error, Hasher, Mode, Name, Result, time_was_changed};
 
-/// With the package's address before it, this is within the limit on an object's name.
-const MAX_PATH_BYTES: usize = 3000;
-/// No filesystem could hold a DIP with a longer one.
-const MAX_COMPONENT_BYTES: usize = 255;
-/// What any submission may unpack to.
-const FREE_EXPANSION: u64 = 256 << 20;
 const FILES_PER_FOLDER: usize = 1000;
+
+pub(super) const NANOSECONDS: i128 = 1_000_000_000;
+
+const ODD_NAMES: &str = "some names are not UTF-8, and their bytes are kept as they came. \
+    To have them read, deposit it again with --encoding, such as cp850, cp932 or cp1251";
 
 /// A file's place below a folder: its number, and the extension that programs may go by.
 pub(crate) fn stored_name(number: usize, path: &str) -> String {
@@ -31,255 +34,265 @@ pub(crate) fn stored_name(number: usize, path: &str) -> String {
     format!("{}/{number}{}", number / FILES_PER_FOLDER, extension.unwrap_or_default())
 }
 
-pub(crate) struct Sink {
-    folder: PathBuf,
-    max_files: usize,
-    max_bytes: u64,
-    max_expansion: u64,
-    entries: usize,
-    bytes: u64,
-    sip: Sip,
-    by_path: HashMap<Name, usize>,
-    warnings: Vec<String>,
+/// What a submission says of a file or a folder.
+#[derive(Default)]
+pub(crate) struct Member {
+    pub(super) path: Vec<u8>,
+    /// In nanoseconds since 1970.
+    pub(super) modified: Option<i128>,
+    /// As Unix has it.
+    pub(super) mode: Option<u32>,
 }
 
-/// A path as people can read it, however long or odd it is.
-pub(super) fn shown(path: &[u8]) -> String {
-    let text = String::from_utf8_lossy(&path[..path.len().min(300)]);
-    format!("{text:?}{}", if path.len() > 300 { "…" } else { "" })
+impl Member {
+    pub(crate) fn at(path: impl Into<Vec<u8>>) -> Self {
+        Self { path: path.into(), ..Self::default() }
+    }
+}
+
+pub(crate) struct Sink {
+    folder: PathBuf,
+    pub(super) budget: Budget,
+    pub(super) ledger: Ledger,
+    /// That of the names which do not state their own.
+    pub(super) code_page: Option<CodePage>,
+    files: Vec<SipFile>,
+    by_path: HashMap<Name, usize>,
+    folders: BTreeMap<Name, SipFolder>,
 }
 
 impl Sink {
     /// `folder` is the SIP's, and `size` the submission's.
     pub(crate) fn new(folder: &Path, limits: &Limits, size: u64) -> Self {
-        let max_bytes =
-            size.saturating_mul(limits.max_expansion.max(1)).saturating_add(FREE_EXPANSION);
-        let (entries, bytes, sip, by_path, warnings) = Default::default();
-        Self {
-            folder: folder.into(),
-            max_files: limits.max_files,
-            max_bytes,
-            max_expansion: limits.max_expansion,
-            entries,
-            bytes,
-            sip,
-            by_path,
-            warnings,
+        let (ledger, code_page, files, by_path, folders) = Default::default();
+        let budget = Budget::new(folder, limits, size);
+        Self { folder: folder.into(), budget, ledger, code_page, files, by_path, folders }
+    }
+
+    pub(crate) fn reading_names_in(self, code_page: Option<CodePage>) -> Self {
+        Self { code_page, ..self }
+    }
+
+    /// A name in UTF-8, if a code page is known. `decode` chooses the parts that it is for.
+    pub(super) fn decoded(
+        &mut self,
+        raw: &[u8],
+        decode: fn(CodePage, &[u8]) -> Option<String>,
+    ) -> Result<Vec<u8>> {
+        let Some(page) = self.code_page else { return Ok(raw.into()) };
+        match decode(page, raw) {
+            Some(text) if text.as_bytes() != raw => {
+                let says = format!(
+                    "its name was read as {page}, from the bytes {}",
+                    const_hex::encode(raw)
+                );
+                self.ledger.note(&text, says);
+                Ok(text.into())
+            }
+            _ if std::str::from_utf8(raw).is_ok() => Ok(raw.into()),
+            _ => Err(Error::invalid(format!(
+                "the name {} is not in {page}: give another --encoding, or none",
+                shown(raw)
+            ))),
         }
     }
 
-    /// Each warning is given once.
-    pub(super) fn warn(&mut self, warning: &str) {
-        if !self.warnings.iter().any(|given| given == warning) {
-            self.warnings.push(warning.into());
+    /// Counts a member, and gives what can be kept of its path, its date and its mode.
+    fn admit(
+        &mut self,
+        member: &Member,
+        size: u64,
+    ) -> Result<(Name, Option<Timestamp>, Option<Mode>)> {
+        self.budget.spend(1, size).map_err(|error| error.context(shown(&member.path)))?;
+        let path = clean(&member.path)?;
+        if std::str::from_utf8(&member.path).is_err() {
+            self.ledger.warn(path.as_str(), ODD_NAMES);
         }
+        let (first, last) = (Timestamp::MIN.as_nanosecond(), Timestamp::MAX.as_nanosecond());
+        let modified = member
+            .modified
+            .and_then(|time| Timestamp::from_nanosecond(time.clamp(first, last)).ok());
+        if let Some(change) = modified.and_then(time_was_changed) {
+            self.ledger.warn(path.as_str(), format!("each of these {change}"));
+        }
+        Ok((path, modified, member.mode.map(Mode::new)))
     }
 
-    /// Refuses at once what would pass a limit, or not fit.
-    pub(super) fn expect(&self, entries: usize, bytes: u64) -> Result<()> {
-        if self.entries.saturating_add(entries) > self.max_files {
-            return Err(Error::invalid(format!(
-                "the count of files and folders is past the limit of {} (ingest.max_files)",
-                self.max_files
-            )));
+    pub(super) fn add_folder(&mut self, member: &Member) -> Result<()> {
+        let is_top = member.path.iter().all(|byte| b"/\\".contains(byte));
+        let top = Member::default();
+        let (path, modified, mode) = self.admit(if is_top { &top } else { member }, 0)?;
+        if path.as_str().is_empty() {
+            self.ledger.note("/", "it is the submission's own top");
+            return Ok(());
         }
-        if self.bytes.saturating_add(bytes) > self.max_bytes {
-            let most = ByteSize(self.max_bytes);
-            return Err(Error::invalid(format!(
-                "its expansion is past the limit of {most} for a submission of its size (ingest.max_expansion)"
-            )));
+        if member.mode.is_some_and(|mode| mode & 0o7000 != 0) {
+            self.ledger.note(path.as_str(), "its setuid, setgid or sticky bit is not kept");
         }
-        if bytes > disk::CHUNK && bytes > disk::free_bytes(&self.folder) {
-            return Err(Error::new(
-                ErrorKind::Full,
-                format!(
-                    "the work area has no room for {} more: free some, and retry",
-                    ByteSize(bytes)
-                ),
-            ));
-        }
-        Ok(())
-    }
-
-    /// Counts an entry, and gives its path with no empty or `.` component.
-    fn admit(&mut self, path: &[u8], size: u64) -> Result<Name> {
-        self.expect(1, size)?;
-        (self.entries, self.bytes) = (self.entries + 1, self.bytes + size);
-        clean(path)
-    }
-
-    /// Counts bytes that are unpacked and are no file's.
-    pub(super) fn count_overhead(&mut self, bytes: u64) -> Result<()> {
-        self.expect(0, bytes).map(|()| self.bytes += bytes)
-    }
-
-    pub(super) fn add_folder(&mut self, path: &[u8]) -> Result<()> {
-        let path = self.admit(path, 0)?;
-        self.sip.empty_folders.push(format!("{}/", path.as_str()));
+        let folder = SipFolder {
+            submitted: path.clone(),
+            path: path.clone(),
+            modified,
+            mode,
+            ..SipFolder::default()
+        };
+        self.folders.insert(path, folder);
         Ok(())
     }
 
     /// `content` must give exactly `size` bytes.
     pub(crate) fn add_file(
         &mut self,
-        path: &[u8],
+        member: &Member,
         size: u64,
-        modified: Option<Timestamp>,
-        content: &mut dyn Read,
+        content: impl Read,
     ) -> Result<()> {
-        // One more than stated, so that a zip's reader comes to its check of the CRC.
-        let seen = self.add(path, size, modified, &mut content.take(size.saturating_add(1)))?.size;
-        let fault = if seen < size { "is cut short" } else { "is damaged" };
-        match seen == size {
-            true => Ok(()),
-            false => Err(Error::invalid(format!(
-                "the submission {fault}: {} does not have its {size} bytes",
-                shown(path)
+        match self.add_stream(member, size, content.take(size))? {
+            seen if seen == size => Ok(()),
+            _ => Err(Error::invalid(format!(
+                "the submission is cut short: {} does not have its {size} bytes",
+                shown(&member.path)
             ))),
         }
+    }
+
+    /// Adds a file that is `expected` to have so many bytes, and gives how many it has.
+    pub(super) fn add_stream(
+        &mut self,
+        member: &Member,
+        expected: u64,
+        content: impl Read,
+    ) -> Result<u64> {
+        let file = self.write(member, expected, content, Budget::spend)?;
+        let size = file.size;
+        match self.by_path.get(&file.path).map(|&earlier| &self.files[earlier]) {
+            None => drop(self.keep(file)),
+            // Its reader says that it is cut short.
+            Some(_) if size < expected => {}
+            Some(earlier) if earlier.sha256 == file.sha256 => {
+                self.ledger.note(file.path.as_str(), "it is there again, with the same bytes");
+                let place = self.folder.join(&file.stored);
+                fs::remove_file(&place).map_err(at(&place))?;
+            }
+            Some(_) => return Err(twice(member)),
+        }
+        Ok(size)
     }
 
     /// Adds an upload, which counts as part of the submission the first time. After that its `size`
     /// is known, and it counts as expansion.
     pub(crate) fn add_upload(
         &mut self,
-        path: &[u8],
+        member: &Member,
         size: Option<u64>,
-        content: &mut dyn Read,
+        content: impl Read,
     ) -> Result<&mut SipFile> {
-        let seen = self.add(path, size.unwrap_or(0), None, content)?.size;
-        if size.is_none() {
-            self.max_bytes = self.max_bytes.saturating_add(seen.saturating_mul(self.max_expansion));
+        let file = self.write(member, size.unwrap_or(0), content, |budget, _, bytes| {
+            budget.allow_for(bytes);
+            Ok(())
+        })?;
+        match self.by_path.contains_key(&file.path) {
+            true => Err(twice(member)),
+            false => Ok(self.keep(file)),
         }
-        let last = self.sip.files.len() - 1;
-        Ok(&mut self.sip.files[last])
     }
 
-    fn add(
+    fn keep(&mut self, file: SipFile) -> &mut SipFile {
+        let number = self.files.len();
+        self.by_path.insert(file.path.clone(), number);
+        self.files.push(file);
+        &mut self.files[number]
+    }
+
+    /// `count_more` is told of the bytes beyond those that are `expected`.
+    fn write(
         &mut self,
-        raw: &[u8],
+        member: &Member,
         expected: u64,
-        modified: Option<Timestamp>,
-        mut content: &mut dyn Read,
-    ) -> Result<&mut SipFile> {
-        let (path, number) = (self.admit(raw, expected)?, self.sip.files.len());
+        mut content: impl Read,
+        count_more: fn(&mut Budget, usize, u64) -> Result<()>,
+    ) -> Result<SipFile> {
+        let ((path, modified, mode), number) = (self.admit(member, expected)?, self.files.len());
         if path.as_str().is_empty() {
-            return Err(Error::invalid(format!("a file has no name: {}", shown(raw))));
+            return Err(Error::invalid(format!("a file has no name: {}", shown(&member.path))));
         }
-        if self.by_path.insert(path.clone(), number).is_some() {
-            return Err(Error::invalid(format!("the same path is there twice: {}", shown(raw))));
+        if member.mode.is_some_and(|mode| mode & 0o7000 != 0) {
+            self.ledger.warn(path.as_str(), "the setuid, setgid and sticky bits are never kept");
         }
         let stored = format!("data/a/{}", stored_name(number, path.as_str()));
         let place = self.folder.join(&stored);
         if let Some(folder) = place.parent().filter(|_| number.is_multiple_of(FILES_PER_FOLDER)) {
             fs::create_dir_all(folder).map_err(at(folder))?;
         }
-        let (mut file, mut hasher, mut seen) =
-            (File::create(&place).map_err(at(&place))?, Hasher::default(), 0);
+        let (mut output, mut hasher) =
+            (File::create(&place).map_err(at(&place))?, Hasher::default());
+        let mut file =
+            SipFile { submitted: path.clone(), path, stored, modified, mode, ..SipFile::default() };
         loop {
             let chunk = disk::next_chunk(&mut content)
-                .map_err(|error| super::broken(error).context(shown(raw)))?;
+                .map_err(|error| super::broken(error).context(shown(&member.path)))?;
             if chunk.is_empty() {
-                break;
+                return Ok(SipFile { sha256: hasher.finish(), ..file });
             }
-            file.write_all(&chunk).map_err(at(&place))?;
+            if file.size == 0 {
+                file.archive = kinds::of_archive(&chunk).map(String::from);
+                file.has_fork = kinds::has_resource_fork(&chunk);
+            }
+            let counted = file.size.max(expected);
+            file.size += chunk.len() as u64;
+            count_more(&mut self.budget, 0, file.size.saturating_sub(counted))?;
+            output.write_all(&chunk).map_err(at(&place))?;
             hasher.update(&chunk);
-            seen += chunk.len() as u64;
         }
-        if std::str::from_utf8(raw).is_err() {
-            self.warn("some names are not UTF-8. In AIPs and DIPs each odd byte of them is U+FFFD and two hex digits");
-        }
-        let (sha256, submitted) = (hasher.finish(), path.clone());
-        self.sip.files.push(SipFile {
-            submitted,
-            path,
-            stored,
-            size: seen,
-            sha256,
-            modified,
-            ..SipFile::default()
-        });
-        Ok(&mut self.sip.files[number])
     }
 
     /// Adds a file with the bytes of an earlier one.
-    pub(super) fn add_hard_link(&mut self, path: &[u8], target: &[u8]) -> Result<()> {
-        let earlier = self.by_path.get(&clean(target)?).map(|&at| self.sip.files[at].clone());
-        let earlier = earlier.ok_or_else(|| {
-            Error::invalid(format!(
-                "{} is a hard link to {}, which is not there",
-                shown(path),
-                shown(target)
-            ))
-        })?;
-        let place = self.folder.join(earlier.stored);
-        self.add_file(
-            path,
-            earlier.size,
-            earlier.modified,
-            &mut File::open(&place).map_err(at(&place))?,
-        )
-    }
-
-    /// The files in order of path, and the warnings.
-    pub(crate) fn finish(mut self) -> Result<(Sip, Vec<String>)> {
-        for file in &self.sip.files {
-            let path = file.path.as_str();
-            for folder in path.match_indices('/').map(|(end, _)| &path[..end]) {
-                if self.by_path.contains_key(&folder.parse()?) {
-                    return Err(Error::invalid(format!(
-                        "the same path is there twice, as a file and as a folder: {folder:?}"
-                    )));
-                }
-            }
+    pub(super) fn add_hard_link(&mut self, member: &Member, target: &[u8]) -> Result<()> {
+        let Some(earlier) = self.by_path.get(&clean(target)?).map(|&at| &self.files[at]) else {
+            let (path, target) = (shown(&member.path), shown(target));
+            return Err(Error::invalid(format!(
+                "{path} is a hard link to {target}, which is not there"
+            )));
+        };
+        if earlier.path == clean(&member.path)? {
+            self.ledger.note(earlier.path.as_str(), "it is there again, as a link to itself");
+            return self.budget.spend(1, 0);
         }
-        self.sip.files.sort_by(|one, other| one.path.cmp(&other.path));
-        self.find_empty_folders();
-        Ok((self.sip, self.warnings))
+        let same = Member {
+            path: member.path.clone(),
+            modified: earlier.modified.map(|time| time.as_nanosecond()),
+            mode: earlier.mode.map(Mode::bits),
+        };
+        let (place, size) = (self.folder.join(&earlier.stored), earlier.size);
+        self.add_file(&same, size, File::open(&place).map_err(at(&place))?)
     }
 
-    /// A bag keeps files, and so a folder only if it holds one.
-    fn find_empty_folders(&mut self) {
-        let Sip { files, empty_folders, .. } = &mut self.sip;
-        empty_folders.retain(|folder| {
-            let first =
-                files.get(files.partition_point(|file| file.path.as_str() < folder.as_str()));
-            folder != "/"
-                && !is_litter(folder)
-                && first.is_none_or(|file| !file.path.as_str().starts_with(folder))
-        });
-        if let Some(first) =
-            empty_folders.iter().find(|folder| folder.rsplit('/').nth(1) != Some("data"))
+    /// The files and the folders in order of path.
+    pub(crate) fn finish(self) -> Result<Sip> {
+        let Self { mut files, by_path, folders, mut ledger, .. } = self;
+        let is_file =
+            |path: &&str| path.parse().is_ok_and(|name: Name| by_path.contains_key(&name));
+        if let Some(both) =
+            files.iter().find_map(|file| folders_of(file.path.as_str()).find(is_file))
         {
-            self.warnings
-                .push(format!("folders that hold no file are not kept, such as {first:?}"));
+            return Err(Error::invalid(format!(
+                "the same path is there twice, as a file and as a folder: {both:?}"
+            )));
         }
+        let mut folders: Vec<_> = folders.into_values().collect();
+        folders.retain(|folder| {
+            let path = folder.path.as_str();
+            let is_taken = folders_of(path).chain([path]).any(|path| is_file(&path));
+            if is_taken {
+                ledger.warn(path, "left out, as empty folders whose path a file has");
+            }
+            !is_taken
+        });
+        files.sort_by(|one, other| one.path.cmp(&other.path));
+        Ok(Sip { files, folders, ledger, ..Sip::default() })
     }
 }
 
-fn clean(path: &[u8]) -> Result<Name> {
-    let refuse = |fault: &str| Err(Error::invalid(format!("the path {} {fault}", shown(path))));
-    let components: Vec<_> =
-        path.split(|&byte| byte == b'/').filter(|part| !matches!(*part, b"" | b".")).collect();
-    let is_absolute =
-        matches!(path, [b'/' | b'\\', ..] | [b'A'..=b'Z' | b'a'..=b'z', b':', b'/' | b'\\', ..]);
-    if is_absolute || path.split(|byte| b"/\\".contains(byte)).any(|part| part == b"..") {
-        return refuse("leaves the submission");
-    }
-    if path.len() > MAX_PATH_BYTES {
-        return refuse(&format!("is past the limit of {MAX_PATH_BYTES} bytes"));
-    }
-    let name =
-        Name::from_bytes(components.join(&b'/')).map_err(|error| error.context(shown(path)))?;
-    // Counted as it is written in a DIP, with its escapes.
-    if name.as_str().len() > MAX_PATH_BYTES
-        || name.as_str().split('/').any(|part| part.len() > MAX_COMPONENT_BYTES)
-    {
-        return refuse(&format!("has a name past the limit of {MAX_COMPONENT_BYTES} bytes"));
-    }
-    Ok(name)
-}
-
-pub(super) fn not_a_file(path: &[u8], what: &str) -> Error {
-    Error::invalid(format!("{} is {what}, and only files and folders can be archived", shown(path)))
+fn twice(member: &Member) -> Error {
+    Error::invalid(format!("the same path is there twice: {}", shown(&member.path)))
 }
