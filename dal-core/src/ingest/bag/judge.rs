@@ -1,162 +1,95 @@
 //! Judging a submitted bag: its declaration, every manifest, its completeness and its Payload-Oxum.
 
-use std::collections::{BTreeSet, HashMap};
-use std::path::Path;
+use std::collections::{BTreeSet, HashMap, HashSet};
 
-use unicode_normalization::UnicodeNormalization;
-
+use super::evidence::{Evidence, Found, odd_bytes};
 use super::tags::{self, Declaration, Listed};
 use super::{Algorithm, is_litter};
-use crate::ingest::disk::at;
-use crate::ingest::{FileRole, Report, SipFile};
 use crate::{Error, Result};
 
-/// Enough for a million files with long paths.
-const MAX_TAG_FILE: u64 = 1 << 30;
-const FAULTS_NAMED: usize = 20;
+#[derive(Default)]
+pub(crate) struct Verdict {
+    pub(crate) version: (u8, u8),
+    /// The manifests that were checked.
+    pub(crate) manifests: Vec<String>,
+    /// Whether one of them is of the payload.
+    pub(crate) has_payload_manifest: bool,
+    /// The files that any of them lists.
+    pub(crate) listed: HashSet<usize>,
+    /// Why it is not valid.
+    pub(crate) faults: Vec<String>,
+    pub(crate) warnings: BTreeSet<String>,
+}
 
-/// Judges the bag at `root` among `files`, and gives each its role and its path in the item.
-pub(crate) fn judge(files: &mut [SipFile], root: &str, folder: &Path) -> Result<Report> {
-    let mut bag = Judge::new(files, root, folder)?;
-    let manifests = bag.check_manifests()?.join(", ");
+/// Judges the bag at `root`, which is empty or ends in a slash.
+pub(crate) fn judge(evidence: &Evidence<'_>, root: &str) -> Result<Verdict> {
+    let declaration = match evidence.exactly(&format!("{root}bagit.txt")) {
+        Some(at) => Declaration::read(&evidence.read(at)?),
+        None => Err(Error::invalid("it has no bagit.txt")),
+    };
+    let declaration = match declaration {
+        Ok(declaration) => declaration,
+        Err(fault) => return Ok(Verdict { faults: vec![fault.to_string()], ..Verdict::default() }),
+    };
+    let verdict = Verdict { version: declaration.version, ..Verdict::default() };
+    let mut bag = Judge { evidence, root, declaration, verdict };
+    bag.check_manifests()?;
     bag.check_fetch_list()?;
     bag.check_oxum()?;
-    let Judge { declaration, listed, mut faults, warnings, .. } = bag;
-    if !faults.is_empty() {
-        let more = faults.len().saturating_sub(FAULTS_NAMED);
-        faults.truncate(FAULTS_NAMED);
-        faults.extend((more > 0).then(|| format!("and {more} more")));
-        return Err(Error::invalid(format!("the bag is not valid: {}", faults.join("; "))));
-    }
-    for (file, is_listed) in files.iter_mut().zip(listed) {
-        let within =
-            file.submitted.as_str().strip_prefix(root).filter(|path| is_listed || !is_litter(path));
-        (file.role, file.path) = match within {
-            Some(path) if let Some(path) = path.strip_prefix("data/") => {
-                (FileRole::Payload, path.parse()?)
-            }
-            Some(path) => (FileRole::Tag, path.parse()?),
-            None => (FileRole::LeftOut, file.submitted.clone()),
-        };
-    }
-    let (major, minor) = declaration.version;
-    let report = Report::new(
-        "fixity check",
-        format!("The bag (BagIt {major}.{minor}) is complete, and matches {manifests}."),
-    );
-    Ok(warnings.into_iter().fold(report, Report::warning))
+    Ok(bag.verdict)
 }
 
 struct Judge<'a> {
-    files: &'a [SipFile],
-    folder: &'a Path,
+    evidence: &'a Evidence<'a>,
+    root: &'a str,
     declaration: Declaration,
-    /// Each file's path in the bag and its place in `files`, in order of path.
-    within: Vec<(&'a str, usize)>,
-    /// By its path in NFC. `None` where that is not one file's alone.
-    composed: HashMap<String, Option<usize>>,
-    /// Whether any manifest lists each file.
-    listed: Vec<bool>,
-    faults: Vec<String>,
-    warnings: BTreeSet<String>,
-}
-
-fn read(file: &SipFile, folder: &Path) -> Result<Vec<u8>> {
-    if file.size > MAX_TAG_FILE {
-        return Err(Error::invalid(format!(
-            "{} is past the limit of 1 GiB for a tag file",
-            file.submitted
-        )));
-    }
-    let path = folder.join(&file.stored);
-    std::fs::read(&path).map_err(at(&path))
+    verdict: Verdict,
 }
 
 impl<'a> Judge<'a> {
-    fn new(files: &'a [SipFile], root: &str, folder: &'a Path) -> Result<Self> {
-        let paths = files
-            .iter()
-            .enumerate()
-            .filter_map(|(at, file)| Some((file.submitted.as_str().strip_prefix(root)?, at)));
-        let mut within: Vec<_> = paths.collect();
-        within.sort_unstable();
-        let declaration = within
-            .iter()
-            .find(|(path, _)| *path == "bagit.txt")
-            .ok_or_else(|| Error::invalid("it has no bagit.txt"));
-        let declaration =
-            declaration.and_then(|&(_, at)| Declaration::read(&read(&files[at], folder)?));
-        let declaration = declaration.map_err(|error| error.context("the bag is not valid"))?;
-        let mut composed = HashMap::new();
-        for &(path, at) in within.iter().filter(|(path, _)| !path.is_ascii()) {
-            composed
-                .entry(path.nfc().collect())
-                .and_modify(|only| *only = None)
-                .or_insert(Some(at));
-        }
-        let (listed, faults, warnings) = (vec![false; files.len()], Vec::new(), BTreeSet::new());
-        Ok(Self { files, folder, declaration, within, composed, listed, faults, warnings })
-    }
-
-    fn exactly(&self, path: &str) -> Option<usize> {
-        self.within
-            .binary_search_by_key(&path, |(path, _)| path)
-            .ok()
-            .map(|place| self.within[place].1)
-    }
-
-    /// Programs differ in what they escape, and a Mac in how it composes accents.
-    fn find(&self, stated: &str) -> Option<usize> {
-        let mut spellings = [
-            stated.to_owned(),
-            tags::unescaped(stated),
-            stated.replace('\\', "/"),
-            stated.trim_end().into(),
-        ];
-        if self.declaration.version >= (1, 0) {
-            spellings.swap(0, 1);
-        }
-        let by_accents = || {
-            spellings.iter().find_map(|path| *self.composed.get(&path.nfc().collect::<String>())?)
-        };
-        spellings.iter().find_map(|path| self.exactly(path)).or_else(by_accents)
+    fn find(&self, stated: &str) -> Option<Found> {
+        self.evidence.find(self.root, stated, self.declaration.version >= (1, 0))
     }
 
     fn lines_of(&self, name: &str) -> Result<Vec<String>> {
-        let bytes = self.exactly(name).map(|at| read(&self.files[at], self.folder)).transpose()?;
-        Ok(self.declaration.lines(&bytes.unwrap_or_default()))
+        let at = self.evidence.exactly(&format!("{}{name}", self.root));
+        Ok(self
+            .declaration
+            .lines(&at.map(|at| self.evidence.read(at)).transpose()?.unwrap_or_default()))
     }
 
     /// The payload, without the litter that no manifest lists.
     fn payload(&self) -> impl Iterator<Item = (&'a str, usize)> {
-        self.within.iter().copied().filter(|&(path, at)| {
-            path.starts_with("data/") && (self.listed[at] || !is_litter(path))
+        self.evidence.below(self.root).filter(|&(path, at)| {
+            path.starts_with("data/") && (self.verdict.listed.contains(&at) || !is_litter(path))
         })
     }
 
-    /// Gives the names of those that were checked.
-    fn check_manifests(&mut self) -> Result<Vec<&'a str>> {
-        let (mut checked, mut of_payload) = (Vec::new(), Vec::new());
-        for name in
-            self.within.clone().into_iter().map(|(path, _)| path).filter(|path| !path.contains('/'))
-        {
+    fn check_manifests(&mut self) -> Result<()> {
+        let (evidence, mut of_payload) = (self.evidence, Vec::new());
+        for (name, _) in evidence.below(self.root).filter(|(path, _)| !path.contains('/')) {
             let Some((kind @ ("manifest" | "tagmanifest"), algorithm)) =
                 name.strip_suffix(".txt").and_then(|stem| stem.split_once('-'))
             else {
                 continue;
             };
             let Some(algorithm) = Algorithm::named(algorithm) else {
-                self.warnings
+                self.verdict
+                    .warnings
                     .insert(format!("{name} was not checked, since its algorithm is not known"));
                 continue;
             };
             let covered = self.check_manifest(name, algorithm, kind == "manifest")?;
             of_payload.extend((kind == "manifest").then_some((name, covered)));
-            checked.push(name);
+            self.verdict.manifests.push(name.into());
         }
-        if of_payload.is_empty() {
-            self.faults.push("it has no payload manifest in MD5, SHA-1 or SHA-2".into());
-            return Ok(checked);
+        self.verdict.has_payload_manifest = !of_payload.is_empty();
+        // For no payload, bagit.py writes no manifest.
+        if of_payload.is_empty() && self.payload().next().is_some() {
+            self.verdict
+                .faults
+                .push("it has no payload manifest in MD5, SHA-1, SHA-2, SHA-3 or BLAKE2".into());
+            return Ok(());
         }
         let mut unlisted = Vec::new();
         for (path, at) in self.payload() {
@@ -166,10 +99,15 @@ impl<'a> Judge<'a> {
                 self.declaration.version >= (1, 0)
                     || of_payload.iter().all(|(_, covered)| !covered.contains_key(&at))
             });
-            unlisted.extend(lacking.map(|(name, _)| format!("{path:?} is not in {name}")));
+            let hint = if odd_bytes(path).is_some() {
+                ", and its name is not UTF-8: try --encoding"
+            } else {
+                ""
+            };
+            unlisted.extend(lacking.map(|(name, _)| format!("{path:?} is not in {name}{hint}")));
         }
-        self.faults.extend(unlisted);
-        Ok(checked)
+        self.verdict.faults.extend(unlisted);
+        Ok(())
     }
 
     /// Gives the files that it lists, each with the number of its line.
@@ -182,34 +120,37 @@ impl<'a> Judge<'a> {
         let (lines, mut covered) = (self.lines_of(name)?, HashMap::new());
         for (number, line) in lines.iter().enumerate() {
             let Some(Listed { checksum, path, is_sloppy }) = tags::listed(line) else {
-                self.faults
+                self.verdict
+                    .faults
                     .push(format!("line {} of {name} is not a checksum and a path", number + 1));
                 continue;
             };
             if is_sloppy {
-                self.warnings.insert(format!("{name} has * or ./ before paths"));
+                self.verdict.warnings.insert(format!("{name} has * or ./ before paths"));
             }
-            let Some(at) = self.find(path).filter(|_| !is_of_payload || path.starts_with("data"))
-            else {
-                let leaves = path.starts_with(['/', '~'])
-                    || path.contains("../")
-                    || is_of_payload && !path.starts_with("data");
-                let fault = if leaves { "lies outside the bag's payload" } else { "is missing" };
-                self.faults.push(format!("{path:?} {fault}, and {name} lists it"));
+            let found = self.find(path).filter(|_| !is_of_payload || path.starts_with("data"));
+            let Some(Found { at, code_page }) = found else {
+                self.verdict.faults.push(why_not_found(path, name, is_of_payload));
                 continue;
             };
-            self.listed[at] = true;
+            if let Some(page) = code_page {
+                self.verdict
+                    .warnings
+                    .insert(format!("{name} is not UTF-8, and was read as {page}"));
+            }
+            self.verdict.listed.insert(at);
             let earlier =
                 covered.insert(at, number).and_then(|earlier| tags::listed(&lines[earlier]));
             match earlier {
                 Some(earlier)
                     if earlier.checksum != checksum || self.declaration.version >= (1, 0) =>
                 {
-                    self.faults.push(format!("{name} lists {path:?} twice"));
+                    self.verdict.faults.push(format!("{name} lists {path:?} twice"));
                 }
-                Some(_) => drop(self.warnings.insert(format!("{name} lists {path:?} twice"))),
-                None if algorithm.of(&self.files[at], self.folder)? == checksum => {}
+                Some(_) => _ = self.verdict.warnings.insert(format!("{name} lists {path:?} twice")),
+                None if self.evidence.has(at, algorithm, &checksum)? => {}
                 None => self
+                    .verdict
                     .faults
                     .push(format!("{path:?} does not have the checksum that {name} states")),
             }
@@ -230,9 +171,11 @@ impl<'a> Judge<'a> {
                         .find(path.trim_start_matches("./").trim_start_matches('/'))
                         .is_some() => {}
                 Some(path) => self
+                    .verdict
                     .faults
                     .push(format!("{path:?} is only in fetch.txt, and nothing is fetched")),
                 None => self
+                    .verdict
                     .faults
                     .push("a line of fetch.txt is not an address, a length and a path".into()),
             }
@@ -242,19 +185,32 @@ impl<'a> Judge<'a> {
 
     fn check_oxum(&mut self) -> Result<()> {
         let lines = [self.lines_of("bag-info.txt")?, self.lines_of("package-info.txt")?].concat();
-        let (bytes, files) = self
-            .payload()
-            .fold((0, 0), |(bytes, files), (_, at)| (bytes + self.files[at].size, files + 1));
+        let (bytes, files) = self.payload().fold((0, 0), |(bytes, files), (_, at)| {
+            (bytes + self.evidence.files[at].size, files + 1)
+        });
         for stated in tags::oxums(&lines) {
             match stated {
                 Ok(stated) if stated == (bytes, files) => {}
                 Ok((stated_bytes, stated_files)) => {
-                    self.faults.push(format!("the Payload-Oxum is {stated_bytes}.{stated_files}, and the payload has {bytes}.{files}"));
+                    self.verdict.faults.push(format!("the Payload-Oxum is {stated_bytes}.{stated_files}, and the payload has {bytes}.{files}"));
                 }
-                Err(error) => self.faults.push(error.to_string()),
+                Err(error) => self.verdict.faults.push(error.to_string()),
             }
         }
         Ok(())
+    }
+}
+
+fn why_not_found(path: &str, manifest: &str, is_of_payload: bool) -> String {
+    let leaves = path.starts_with(['/', '~'])
+        || path.contains("../")
+        || is_of_payload && !path.starts_with("data");
+    match (leaves, odd_bytes(path)) {
+        (true, _) => format!("{path:?} lies outside the bag's payload, and {manifest} lists it"),
+        (_, Some(_)) => format!(
+            "{manifest} is not UTF-8, and no file matches its {path:?} in any usual code page"
+        ),
+        _ => format!("{path:?} is missing, and {manifest} lists it"),
     }
 }
 
@@ -262,7 +218,7 @@ impl<'a> Judge<'a> {
 mod tests {
     use crate::fuzz::fuzz;
     use crate::ingest::Limits;
-    use crate::ingest::unpack::Sink;
+    use crate::ingest::unpack::{Member, Sink};
 
     #[test]
     fn a_fuzzed_bag_is_refused_unless_its_payload_is_right() {
@@ -274,15 +230,16 @@ mod tests {
                 bytes.split(|&byte| byte == b'|').collect::<Vec<_>>(),
             );
             let mut sink = Sink::new(folder.path(), &Limits::default(), 0);
-            for (name, mut part) in
+            for (name, part) in
                 ["bagit.txt", "manifest-md5.txt", "bag-info.txt", "fetch.txt", "data/é\n"]
                     .into_iter()
                     .zip(parts.clone())
             {
-                sink.add_file(name.as_bytes(), part.len() as u64, None, &mut part).unwrap();
+                sink.add_file(&Member::at(name), part.len() as u64, part).unwrap();
             }
-            let is_valid =
-                super::judge(&mut sink.finish().unwrap().0.files, "", folder.path()).is_ok();
+            let files = sink.finish().unwrap().files;
+            let verdict = super::judge(&super::Evidence::new(&files, folder.path()), "").unwrap();
+            let is_valid = verdict.faults.is_empty();
             assert!(!is_valid || parts.get(4).is_none_or(|payload| *payload == b"abc"));
             is_valid
         });

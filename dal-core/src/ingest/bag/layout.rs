@@ -1,5 +1,6 @@
 //! Finding where a submission starts, and whether it is a bag.
 
+use super::Algorithm;
 use crate::ingest::Sip;
 
 /// What macOS and Windows leave in folders unasked.
@@ -11,6 +12,12 @@ pub(crate) fn is_litter(path: &str) -> bool {
         || path.split('/').any(|part| part == "__MACOSX")
 }
 
+/// Whether a file is named as a bag's manifest of its payload.
+pub(super) fn is_manifest(name: &str) -> bool {
+    let algorithm = name.strip_prefix("manifest-").and_then(|rest| rest.strip_suffix(".txt"));
+    algorithm.filter(|name| !name.contains('/')).and_then(Algorithm::named).is_some()
+}
+
 pub(crate) struct Layout {
     /// The bag's folder, or else the one top folder. It is empty, or ends in a slash.
     pub(crate) root: String,
@@ -18,12 +25,23 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    /// Whether a list of checksums in this folder speaks for the whole submission. In a bag, only the manifests do.
+    pub(super) fn is_spoken_for_from(&self, folder: &str) -> bool {
+        !self.is_bag && matches!(folder.strip_prefix(&self.root), Some("" | "metadata/"))
+    }
+
     /// A bag is found below any number of folders that hold nothing else.
     pub(crate) fn of(sip: &Sip) -> Self {
         let paths: Vec<_> = sip
             .files
             .iter()
             .map(|file| file.submitted.as_str())
+            .filter(|path| !is_litter(path))
+            .collect();
+        let folders: Vec<_> = sip
+            .folders
+            .iter()
+            .map(|folder| format!("{}/", folder.submitted.as_str()))
             .filter(|path| !is_litter(path))
             .collect();
         let below = |root: &str| {
@@ -34,17 +52,13 @@ impl Layout {
         let is_bag = |root: &String| {
             let within = || paths.iter().filter_map(|path| path.strip_prefix(root));
             let has_data = within().any(|path| path.starts_with("data/"))
-                || sip.empty_folders.contains(&format!("{root}data/"));
-            let is_manifest = |path: &str| {
-                path.starts_with("manifest-") && path.ends_with(".txt") && !path.contains('/')
-            };
+                || folders.contains(&format!("{root}data/"));
             within().any(|path| path == "bagit.txt" || has_data && is_manifest(path))
         };
         match std::iter::successors(Some(String::new()), |root| below(root)).find(is_bag) {
             Some(root) => Self { root, is_bag: true },
             None => {
-                let holds_all =
-                    |top: &String| sip.empty_folders.iter().all(|folder| folder.starts_with(top));
+                let holds_all = |top: &String| folders.iter().all(|folder| folder.starts_with(top));
                 Self { root: below("").filter(holds_all).unwrap_or_default(), is_bag: false }
             }
         }

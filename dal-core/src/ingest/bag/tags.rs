@@ -45,30 +45,33 @@ impl Declaration {
         })
     }
 
-    /// A tag file's lines. Where UTF-8 is declared, other bytes get a name's escape, so that they
-    /// still match a file's name.
+    /// A tag file's lines.
     pub(super) fn lines(&self, bytes: &[u8]) -> Vec<String> {
-        let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
-            [0, _, ..] => (UTF_16BE, 0),
-            [_, 0, ..] => (UTF_16LE, 0),
-            _ if self.encoding == UTF_16LE || self.encoding == UTF_16BE => (UTF_8, 0),
-            _ => (self.encoding, 0),
-        });
-        if encoding != UTF_8 {
-            return split_lines(&encoding.decode_without_bom_handling(&bytes[mark..]).0)
-                .map(String::from)
-                .collect();
-        }
-        let lines = bytes[mark..]
-            .split(|byte| b"\r\n".contains(byte))
-            .filter(|line| !line.trim_ascii().is_empty());
-        lines
-            .map(|line| {
-                Name::from_bytes(line)
-                    .map_or_else(|_| String::from_utf8_lossy(line).into(), String::from)
-            })
-            .collect()
+        lines(bytes, self.encoding)
     }
+}
+
+/// The lines that are not blank. Where UTF-8 is `declared`, other bytes get a name's escape, so
+/// that they still match a file's name.
+pub(super) fn lines(bytes: &[u8], declared: &'static Encoding) -> Vec<String> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
+        [0, _, ..] => (UTF_16BE, 0),
+        [_, 0, ..] => (UTF_16LE, 0),
+        _ if declared == UTF_16LE || declared == UTF_16BE => (UTF_8, 0),
+        _ => (declared, 0),
+    });
+    if encoding != UTF_8 {
+        return split_lines(&encoding.decode_without_bom_handling(&bytes[mark..]).0)
+            .map(String::from)
+            .collect();
+    }
+    let lines = bytes[mark..]
+        .split(|byte| b"\r\n".contains(byte))
+        .filter(|line| !line.trim_ascii().is_empty());
+    let text = |line| {
+        Name::from_bytes(line).map_or_else(|_| String::from_utf8_lossy(line).into(), String::from)
+    };
+    lines.map(text).collect()
 }
 
 /// One line of a manifest.

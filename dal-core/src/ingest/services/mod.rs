@@ -2,9 +2,12 @@
 
 mod archive;
 mod assign;
+mod checksums;
 mod command;
 mod identify;
+mod joining;
 mod publish;
+mod roles;
 mod unpack;
 mod validate;
 

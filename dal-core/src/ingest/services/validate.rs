@@ -4,13 +4,12 @@ use std::{collections::HashMap, path::Path};
 
 use async_trait::async_trait;
 
-use super::{IngestService, Report, files};
-use crate::ingest::bag::{self, Algorithm, Layout};
+use super::checksums::Checks;
+use super::{IngestService, Report, roles};
+use crate::ingest::bag::{Algorithm, Layout};
 use crate::ingest::disk::{at, blocking};
 use crate::ingest::{DepositInfo, FileRole, Right, Sip, SipFile, SipRef, packaging, rights};
 use crate::{Error, Result, xml};
-
-const NAMED: usize = 20;
 
 pub(super) struct Validate;
 
@@ -18,27 +17,38 @@ pub(super) struct Validate;
 impl IngestService for Validate {
     async fn execute(&self, sip: &SipRef) -> Result<Report> {
         let (mut contents, own) = (sip.load().await?, sip.clone());
+        if contents.ledger.keeps_original {
+            // This may be a second run, after a crash.
+            contents.files.retain(|file| !file.is_original());
+        }
         let mut layout = Layout::of(&contents);
-        if !contents.unpacked || !layout.is_bag && is_part_of_item(sip, &layout.root).await? {
+        if !contents.unpacked {
             layout = Layout { root: String::new(), is_bag: false };
         }
+        let keeps_top = !layout.is_bag && is_part_of_item(sip, &layout.root).await?;
         let (contents, report) = blocking(move || {
-            let mut report = match layout.is_bag {
-                true => bag::judge(&mut contents.files, &layout.root, &own.folder)?,
-                false if own.deposit.packaging == packaging::BAGIT => {
+            let mut report = match own.deposit.packaging.as_str() {
+                packaging::DCP => check_stated_fixity(&contents, &own.folder)?,
+                packaging::BAGIT if !layout.is_bag && !contents.ledger.is_open_ended => {
                     return Err(Error::invalid("it is not a bag: it has no bagit.txt"));
                 }
-                false if own.deposit.packaging == packaging::DCP => {
-                    check_stated_fixity(&contents, &own.folder)?
+                _ => {
+                    let checks = Checks::make(&mut contents, &layout, &own.folder)?;
+                    if keeps_top {
+                        layout.root.clear();
+                    }
+                    roles::assign(&mut contents, &layout, &checks.listed())?;
+                    checks.report(&mut contents)
                 }
-                false => take_as_payload(&mut contents, &layout.root)?,
             };
-            report.warnings.extend(left_out(&contents));
-            if contents.files_that_are(FileRole::Payload).next().is_none()
-                && contents.entities.is_empty()
-            {
+            let has_payload = contents.files_that_are(FileRole::Payload).next().is_some();
+            if !has_payload && !layout.is_bag && contents.entities.is_empty() {
                 return Err(Error::invalid("the submission holds no file"));
             }
+            if contents.ledger.keeps_original {
+                roles::keep_original(&mut contents, &own.deposit)?;
+            }
+            report.warnings.extend(contents.ledger.take_warnings());
             contents.rights = rights_of(&contents, &own.deposit, &own.folder, &mut report)?;
             Ok((contents, report))
         })
@@ -61,38 +71,6 @@ async fn is_part_of_item(sip: &SipRef, top: &str) -> Result<bool> {
     };
     let files = sip.ingest.items.files_of(&sip.ingest.items.packages(item.id).await?).await?;
     Ok(files.iter().any(|file| file.path.as_str().starts_with(top)))
-}
-
-fn take_as_payload(contents: &mut Sip, root: &str) -> Result<Report> {
-    for file in &mut contents.files {
-        let path = file.submitted.as_str();
-        (file.role, file.path) =
-            match path.strip_prefix(root).filter(|_| !contents.unpacked || !bag::is_litter(path)) {
-                Some(path) => (FileRole::Payload, path.parse()?),
-                None => (FileRole::LeftOut, file.submitted.clone()),
-            };
-    }
-    let count = files(contents.files_that_are(FileRole::Payload).count());
-    Ok(Report::new(
-        "message digest calculation",
-        format!("It is no bag, and states no checksums. Computed the SHA-256 of {count}."),
-    ))
-}
-
-fn left_out(contents: &Sip) -> Option<String> {
-    let names: Vec<_> =
-        contents.files_that_are(FileRole::LeftOut).map(|file| file.submitted.to_string()).collect();
-    let more = if names.len() > NAMED {
-        format!(", and {} more", names.len() - NAMED)
-    } else {
-        String::new()
-    };
-    (!names.is_empty()).then(|| {
-        format!(
-            "left out, as system files that no manifest lists: {}{more}",
-            names[..names.len().min(NAMED)].join(", ")
-        )
-    })
 }
 
 fn check_stated_fixity(contents: &Sip, folder: &Path) -> Result<Report> {
