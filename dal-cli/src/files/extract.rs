@@ -2,17 +2,19 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read};
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
 
 use dal_core::backend::{ByteStream, reader_of};
-use dal_core::{Error, ErrorKind, Progress, Result};
+use dal_core::{Error, ErrorKind, Mode, Name, Progress, Result};
 use futures::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
 
 use super::at;
+use super::attributes::Attributes;
+use super::folders::Folders;
 use super::save::Folder;
 
 /// Gives how many files the bag's payload has.
@@ -58,7 +60,7 @@ pub(crate) async fn bag(tar: ByteStream, folder: &Path, progress: &Progress) -> 
 }
 
 fn unpack(reader: &mut impl Read, folder: &Folder) -> Result<u64> {
-    let mut files = 0;
+    let (mut files, mut folders) = (0, Vec::new());
     for entry in tar::Archive::new(&mut *reader).entries()? {
         let mut entry = entry?;
         let relative: PathBuf = entry.path()?.components().skip(1).collect();
@@ -69,19 +71,28 @@ fn unpack(reader: &mut impl Read, folder: &Folder) -> Result<u64> {
             ));
         }
         let path = folder.place(&relative)?;
+        let modified = jiff::Timestamp::from_second(entry.header().mtime()?.cast_signed()).ok();
+        let mode = Mode::new(entry.header().mode()?);
         if entry.header().entry_type().is_dir() {
-            fs::create_dir_all(&path).map_err(at(&path))?;
+            let mut own = dal_core::Folder::new(Name::from_bytes(relative.as_os_str().as_bytes())?);
+            // A tar has the usual mode where none is known, and then the umask decides.
+            (own.modified, own.mode) = (modified, Some(mode).filter(|&mode| mode != Mode::FOLDER));
+            folders.push(own);
             continue;
         }
-        let mut file = File::create_new(&path).map_err(at(&path))?;
+        let mode = Some(mode).filter(|&mode| mode != Mode::FILE);
+        let bits = mode.map_or(0o666, |mode| mode.bits() | 0o600);
+        let mut file = File::options()
+            .write(true)
+            .create_new(true)
+            .mode(bits)
+            .open(&path)
+            .map_err(at(&path))?;
         io::copy(&mut entry, &mut file).map_err(at(&path))?;
-        // Not every filesystem takes every time.
-        let _ = SystemTime::UNIX_EPOCH
-            .checked_add(Duration::from_secs(entry.header().mtime()?))
-            .map(|time| file.set_modified(time));
+        Attributes { modified, mode }.give_to(&file, &relative);
         files += u64::from(relative.starts_with("data"));
     }
     // Only the stream's own end tells that nothing was cut off.
     io::copy(reader, &mut io::sink())?;
-    Ok(files)
+    Folders::new(folder, folders).finish().into_iter().next().map_or(Ok(files), Err)
 }

@@ -113,10 +113,10 @@ impl Ingest {
 
     async fn tell_what_remains<T>(&self, purged: &[Intent], observer: &Observer<T>) -> Result<()> {
         let item = self.item(purged[0].package.item).await?;
-        let files = self.items.newest_remaining(&item.packages).await?;
+        let files = self.items.newest_remaining(&item.packages, &Default::default()).await?;
         for Intent { package, path, sha256, .. } in purged {
             observer.warn(format_args!(
-                "the name of {path:?} remains in the stored manifests and premis.xml of {}, and in the entities and events of item {}",
+                "the name of {path:?} remains in the stored manifests, ledger and premis.xml of {}, and in the entities and events of item {}",
                 package.aip, item.id
             ));
             let in_item = path.splitn(3, '/').nth(2);
@@ -131,6 +131,24 @@ impl Ingest {
                     "{} ({}) is a copy, a version or a conversion of it, and remains",
                     file.path, file.id
                 ));
+            }
+        }
+        for package in item
+            .packages
+            .iter()
+            .filter(|package| purged.iter().any(|file| file.package.tx == package.tx))
+        {
+            let mut tags = self.store.list(&format!(
+                "{}{}",
+                package.prefix(),
+                layout::Place::Tag("").path(package)
+            ));
+            while let Some(Object { name, id, meta, tx, .. }) = tags.try_next().await? {
+                if tx == Some(package.tx) && meta.contains_key(layout::ORIGINAL) {
+                    observer.warn(format_args!(
+                        "{name} ({id}) is the submission as it came, and may hold what was purged: purge it too"
+                    ));
+                }
             }
         }
         for (deposit, _) in self.in_work_area().await? {

@@ -1,7 +1,5 @@
 //! The tag files of the bags that go out.
 
-use std::fmt::Write as _;
-
 use jiff::Timestamp;
 
 use super::Member;
@@ -11,36 +9,47 @@ pub(crate) const TAG_FILES: [&str; 4] =
     ["bagit.txt", "bag-info.txt", "manifest-sha256.txt", "tagmanifest-sha256.txt"];
 
 /// A `%` is escaped only where it could be taken for an escape, since `bagit.py` undoes no `%25`.
-fn escaped(path: &str) -> String {
-    let plain = ["%25", "%0A", "%0a", "%0D", "%0d"]
-        .iter()
-        .fold(path.to_owned(), |path, code| path.replace(code, &format!("%25{}", &code[1..])));
-    plain.replace('\n', "%0A").replace('\r', "%0D")
+fn escaped(path: &[u8]) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(path.len());
+    for (at, &byte) in path.iter().enumerate() {
+        match (byte, path.get(at + 1..at + 3)) {
+            (b'%', Some(b"25" | b"0A" | b"0a" | b"0D" | b"0d")) => bytes.extend(b"%25"),
+            (b'\n', _) => bytes.extend(b"%0A"),
+            (b'\r', _) => bytes.extend(b"%0D"),
+            _ => bytes.push(byte),
+        }
+    }
+    bytes
 }
 
-/// The paths in a manifest that [`tag_files`] made.
-pub(crate) fn listed_paths(manifest: &str) -> impl Iterator<Item = String> {
-    let paths = manifest.split('\n').filter_map(|line| line.split_once("  "));
-    paths.map(|(_, path)| super::tags::unescaped(path))
+/// The paths in a manifest that [`tag_files`] made, as a name's text. In layout 1 they are that already.
+pub(crate) fn listed_paths(manifest: &[u8], is_text: bool) -> impl Iterator<Item = String> {
+    let lines = manifest.split(|&byte| byte == b'\n').filter_map(move |line| match is_text {
+        true => String::from_utf8(line.into()).ok(),
+        false => crate::Name::from_bytes(line).ok().map(String::from),
+    });
+    lines.filter_map(|line| Some(super::tags::unescaped(line.split_once("  ")?.1)))
 }
 
 /// The tag files that make `members` a bag. `info` is more lines for `bag-info.txt`.
 pub(crate) fn tag_files(members: &[Member], info: &str, time: Timestamp) -> [Member; 4] {
-    fn manifest<'a>(members: impl Iterator<Item = &'a Member>) -> String {
-        members.fold(String::new(), |mut lines, member| {
-            let _ = writeln!(lines, "{}  {}", member.sha256, escaped(&member.path));
-            lines
-        })
+    fn manifest<'a>(members: impl Iterator<Item = &'a Member>) -> Vec<u8> {
+        let line = |member: &Member| {
+            [format!("{}  ", member.sha256).into(), escaped(&member.path), vec![b'\n']]
+        };
+        members.flat_map(line).flatten().collect()
     }
+    let files = members.iter().filter(|member| !member.is_folder());
     let (payload, others): (Vec<_>, Vec<_>) =
-        members.iter().partition(|member| member.path.starts_with("data/"));
+        files.partition(|member| member.path.starts_with(b"data/"));
     let (bytes, count) = (payload.iter().map(|member| member.size).sum::<u64>(), payload.len());
     let made = [
         "BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n".into(),
         format!(
             "Bagging-Date: {}\nPayload-Oxum: {bytes}.{count}\n{info}",
             time.strftime("%Y-%m-%d")
-        ),
+        )
+        .into(),
         manifest(payload.into_iter()),
     ];
     let mut names = TAG_FILES.into_iter();

@@ -1,11 +1,13 @@
 //! What packages hold, and handing it out as AIPs and DIPs.
 
+use std::collections::BTreeSet;
+
 use futures::{TryStreamExt, stream::BoxStream};
 
 use super::selection::{self, Wanted};
-use super::{ItemFile, ItemId, Items, Package, layout};
+use super::{ItemFile, ItemId, Items, Package, folders, layout};
 use crate::ingest::Bag;
-use crate::ingest::bag::{Member, TAG_FILES, tag_files};
+use crate::ingest::bag::Member;
 use crate::{Error, Object, Result};
 
 impl Items {
@@ -45,17 +47,30 @@ impl Items {
 
     /// The files of an item that has these packages, as [`ItemDetail`](super::ItemDetail) lists them.
     pub(crate) async fn files_of(&self, packages: &[Package]) -> Result<Vec<ItemFile>> {
-        let mut files = self.newest_remaining(packages).await?;
+        self.files_without(packages, &BTreeSet::new()).await
+    }
+
+    /// The same, as if the packages with those numbers had brought none.
+    async fn files_without(
+        &self,
+        packages: &[Package],
+        held: &BTreeSet<u32>,
+    ) -> Result<Vec<ItemFile>> {
+        let mut files = self.newest_remaining(packages, held).await?;
         if let Some(newest) = packages.last() {
             let mut purged = self.purged_files(newest.item).await?;
-            purged.retain(|file| file.package <= newest.number);
+            purged.retain(|file| file.package <= newest.number && !held.contains(&file.package));
             selection::hide_replaced(&mut files, &purged);
         }
         Ok(files)
     }
 
     /// Where the newest file at a path was purged, this has the one before it.
-    pub(crate) async fn newest_remaining(&self, packages: &[Package]) -> Result<Vec<ItemFile>> {
+    pub(crate) async fn newest_remaining(
+        &self,
+        packages: &[Package],
+        held: &BTreeSet<u32>,
+    ) -> Result<Vec<ItemFile>> {
         let mut newest = selection::Newest::default();
         for (package, number) in packages.iter().zip(1..) {
             if package.number != number {
@@ -63,6 +78,9 @@ impl Items {
                     "package {number} of item {} is lost: run `dal rebuild` with every tier",
                     package.item
                 )));
+            }
+            if held.contains(&number) {
+                continue;
             }
             self.each_object(package, |object| {
                 layout::file_of(object, package).into_iter().for_each(|file| newest.add(file))
@@ -74,20 +92,14 @@ impl Items {
 
     pub(crate) async fn aip(&self, address: &str) -> Result<Bag> {
         let (package, mut members) = (self.package_at(address).await?, Vec::new());
+        let member = if package.layout == 1 { Member::of_first_layout } else { Member::of };
         let purged = self
-            .each_object(&package, |object| {
-                members.push(Member::of(object, package.path_of(object).into()))
-            })
+            .each_object(&package, |object| members.push(member(object, package.path_of(object))))
             .await?;
-        if purged > 0 {
-            members.retain(|member| !TAG_FILES.contains(&member.path.as_str()));
-            members.extend(tag_files(
-                &members,
-                &format!("{}DAL-Purged-Files: {purged}\n", package.bag_info()),
-                package.time,
-            ));
-        }
-        Ok(Bag::new(&self.store, package.bag_name(), package.time, members))
+        folders::add_to(&mut members, &self.folders_in(&package).await?, package.time);
+        let info =
+            (purged > 0).then(|| format!("{}DAL-Purged-Files: {purged}\n", package.bag_info()));
+        Ok(Bag::new(&self.store, package.bag_name(), package.time, members, info))
     }
 
     pub(crate) async fn dip(&self, item: ItemId, package: Option<u32>) -> Result<Bag> {
@@ -111,12 +123,26 @@ impl Items {
         let Some(Package { item, number, contractor, time, .. }) = packages.last() else {
             return Err(Error::corrupt("the item has no package"));
         };
-        let chosen = selection::choose(self.files_of(packages).await?, wanted);
-        let mut members: Vec<_> = chosen.iter().map(Member::of_file).collect();
+        let held = if wanted == Wanted::Everything {
+            BTreeSet::new()
+        } else {
+            self.held_back(packages).await?
+        };
+        let chosen = selection::choose(self.files_without(packages, &held).await?, wanted);
+        // A file of layout 1 has always had a name in UTF-8 here.
+        let member = |file: &ItemFile| match packages.get(file.package as usize - 1) {
+            Some(package) if package.layout == 1 => Member::of_file(file).spelled_as_text(),
+            _ => Member::of_file(file),
+        };
+        let mut members: Vec<_> = chosen.iter().map(member).collect();
+        if !matches!(wanted, Wanted::ConvertedFor(_)) {
+            let open: Vec<_> =
+                packages.iter().filter(|package| !held.contains(&package.number)).collect();
+            folders::add_to(&mut members, &self.payload_folders(&open).await?, *time);
+        }
         let info = format!(
             "Source-Organization: {contractor}\nExternal-Identifier: {item}\nDAL-Package: {number}\n{info}"
         );
-        members.extend(tag_files(&members, &info, *time));
-        Ok((Bag::new(&self.store, item.to_string(), *time, members), chosen.len()))
+        Ok((Bag::new(&self.store, item.to_string(), *time, members, Some(info)), chosen.len()))
     }
 }

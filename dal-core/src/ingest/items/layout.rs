@@ -1,16 +1,19 @@
-//! Where each file lies in a package, in layout 1, and what its object's metadata says of it.
+//! Where each file lies in a package, and what its object's metadata says of it.
 
 use super::{ItemFile, Package};
-use crate::ingest::{Audience, FileRole, SipFile};
+use crate::ingest::sip::SipFolder;
+use crate::ingest::{Audience, FileRole, SipFile, ledger};
 use crate::{Metadata, Object};
 
 /// The layout that this code writes, and the newest that it reads.
-pub(crate) const VERSION: u32 = 1;
+pub(crate) const VERSION: u32 = 2;
 
 pub(super) const FORMAT: &str = "format";
 const ENTITY: &str = "entity";
 pub(super) const SOURCE: &str = "source";
 const AUDIENCE: &str = "audience";
+/// Marks the submission itself, where that is kept too.
+pub(crate) const ORIGINAL: &str = "original";
 
 /// The tag folder that keeps the submission's own tag files.
 const SUBMITTED: &str = "submitted/";
@@ -21,6 +24,7 @@ pub(crate) enum Place<'a> {
     Tag(&'a str),
     /// The generated `premis.xml`.
     Premis,
+    Ledger,
 }
 
 impl<'a> Place<'a> {
@@ -29,6 +33,15 @@ impl<'a> Place<'a> {
             FileRole::Converted => Self::Converted(file.path.as_str(), file.audience),
             FileRole::Tag | FileRole::LeftOut => Self::Tag(file.path.as_str()),
             FileRole::Payload => Self::Submitted(file.path.as_str()),
+        }
+    }
+
+    /// `None` for one that is left out.
+    pub(crate) fn of_folder(folder: &'a SipFolder) -> Option<Self> {
+        match folder.role {
+            FileRole::Payload => Some(Self::Submitted(folder.path.as_str())),
+            FileRole::Tag => Some(Self::Tag(folder.path.as_str())),
+            FileRole::Converted | FileRole::LeftOut => None,
         }
     }
 
@@ -41,6 +54,7 @@ impl<'a> Place<'a> {
             Self::Converted(path, Some(audience)) => format!("data/{stamp}+b/+{audience}/{path}"),
             Self::Tag(path) => format!("{SUBMITTED}{path}"),
             Self::Premis => format!("data/{stamp}+b/premis.xml"),
+            Self::Ledger => ledger::FILE.into(),
         }
     }
 }
@@ -53,6 +67,7 @@ pub(crate) fn metadata(file: &SipFile) -> Metadata {
         (ENTITY, file.entity.clone()),
         (SOURCE, source),
         (AUDIENCE, audience),
+        (ORIGINAL, file.is_original().then(|| "submission".into())),
     ];
     stated.into_iter().filter_map(|(key, value)| Some((key.into(), value?))).collect()
 }
@@ -83,6 +98,7 @@ pub(crate) fn file_of(object: &Object, package: &Package) -> Option<ItemFile> {
         size,
         sha256,
         modified,
+        mode: object.mode,
         format,
         package: package.number,
         health: None,

@@ -1,8 +1,10 @@
 //! Items and their packages. What is known of them is facts in the journal, so a rebuild has it.
 
 mod catalog;
+mod folders;
 mod handout;
 mod health;
+mod holds;
 pub(super) mod layout;
 mod merge;
 mod model;
@@ -12,8 +14,8 @@ mod selection;
 
 pub use health::{LostFile, PlaceInItem};
 pub(super) use model::PurgedFile;
-pub use model::{Item, ItemDetail, ItemFile, ItemId, ItemQuery, Package};
-pub(super) use selection::Wanted;
+pub use model::{Item, ItemDetail, ItemFile, ItemId, ItemQuery, Origin, Package};
+pub(super) use selection::{Wanted, replaced};
 
 use crate::Store;
 use crate::archive::Archive;
@@ -24,6 +26,9 @@ pub(super) struct Items {
     pub(super) store: Store,
     pub(super) archive: Archive,
 }
+
+/// The kind of the event that names a package's source.
+pub(super) const UNPACKING: &str = "unpacking";
 
 /// By id.
 const ITEM: &str = "item";

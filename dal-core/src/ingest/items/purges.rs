@@ -74,8 +74,9 @@ impl Items {
             objects.iter().map(|object| (package.path_of(object), object.id)).collect();
         let Some(&manifest) = present.get("manifest-sha256.txt") else { return Ok(Vec::new()) };
         let manifest = async { self.store.get(manifest).await?.bytes().await }.await;
-        let manifest = String::from_utf8_lossy(&manifest.unwrap_or_default()).into_owned();
-        let absent = listed_paths(&manifest).filter(|path| !present.contains_key(path.as_str()));
+        let manifest = manifest.unwrap_or_default();
+        let absent = listed_paths(&manifest, package.layout == 1)
+            .filter(|path| !present.contains_key(path.as_str()));
         let submitted = |path: String| {
             let (folder, path) = path.strip_prefix("data/")?.split_once('/')?;
             path.parse().ok().filter(|_| folder.ends_with("+a"))

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use unicode_normalization::UnicodeNormalization;
 
 use super::{ItemFile, PurgedFile};
+use crate::ingest::unpack::folders_of;
 use crate::ingest::{Audience, rights};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,10 +27,6 @@ pub(super) struct Newest {
 
 fn submitted_path(file: &ItemFile) -> &crate::Name {
     file.source.as_ref().unwrap_or(&file.path)
-}
-
-fn folders_of(path: &str) -> impl Iterator<Item = &str> {
-    path.match_indices('/').map(|(end, _)| &path[..end])
 }
 
 impl Newest {
@@ -65,6 +62,22 @@ impl Newest {
         });
         sorted.collect()
     }
+}
+
+/// The submitted ones among an item's `files` that a package with these `paths` takes the place of.
+pub(crate) fn replaced<'a>(
+    mut files: Vec<ItemFile>,
+    paths: impl Iterator<Item = &'a str>,
+) -> Vec<ItemFile> {
+    let paths: BTreeSet<String> = paths.map(|path| path.nfc().collect()).collect();
+    let folders: BTreeSet<_> = paths.iter().flat_map(|path| folders_of(path)).collect();
+    files.retain(|file| {
+        let key: String = file.path.as_str().nfc().collect();
+        let is_taken = folders.contains(&*key)
+            || folders_of(&key).chain([&*key]).any(|path| paths.contains(path));
+        file.source.is_none() && is_taken
+    });
+    files
 }
 
 /// A purge must not bring back the version that its file had replaced, which may never have been public.
