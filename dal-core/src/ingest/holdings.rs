@@ -51,6 +51,11 @@ impl Ingest {
         self.items.item_rights(id).await
     }
 
+    /// The numbers of an item's packages that its rights do not speak for, and that are not published.
+    pub async fn held_back(&self, id: ItemId) -> Result<Vec<u32>> {
+        Ok(self.items.held_back(&self.items.packages(id).await?).await?.into_iter().collect())
+    }
+
     /// The contractors that have an item.
     pub async fn contractors(&self) -> Result<Vec<Contractor>> {
         self.items.contractors().await

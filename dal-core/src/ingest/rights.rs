@@ -172,7 +172,7 @@ pub(super) fn narrower(one: &[Right], other: &[Right]) -> Vec<Right> {
 }
 
 /// What an audience may have.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Grant {
     Nothing,
     OnlyConverted,
@@ -191,6 +191,16 @@ pub(super) fn grant(rights: &[Right], audience: Audience, now: Timestamp) -> Gra
         Some(true) => Grant::OnlyConverted,
         Some(false) => Grant::Everything,
     }
+}
+
+/// Whether `later` grants anyone more than `earlier` does, at any time from `now` on.
+pub(super) fn widens(earlier: &[Right], later: &[Right], now: Timestamp) -> bool {
+    let starts = earlier.iter().chain(later).filter_map(|right| right.start);
+    starts.filter(|&start| start > now).chain([now]).any(|time| {
+        later
+            .iter()
+            .any(|right| grant(later, right.audience, time) > grant(earlier, right.audience, time))
+    })
 }
 
 /// The rights in a `premis.xml`, as the DA-NRW contract states them. `None` if it has no such contract.

@@ -232,8 +232,13 @@ impl Publisher<'_> {
             Grant::OnlyConverted => Some((Wanted::ConvertedFor(audience), "converted files")),
         };
         let purged = self.items.purged_files(item).await?.len();
+        let mut without = String::new();
+        if wanted.is_some() && newest.number > 1 {
+            let held = self.items.held_back(&self.items.packages(item).await?).await?;
+            without.extend(held.iter().map(|number| format!(", without package {number}")));
+        }
         let wanted = wanted.map(|(wanted, words)| {
-            (wanted, format!("DAL-Selection: {words}, less {purged} purged\n"))
+            (wanted, format!("DAL-Selection: {words}, less {purged} purged{without}\n"))
         });
         let folder = self.folder_for(audience, &newest.contractor);
         if !listings.contains_key(&folder) {

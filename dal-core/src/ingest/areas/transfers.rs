@@ -91,10 +91,11 @@ impl Ingest {
                 "{contractor}'s folder in the user area has no file or folder named {file}"
             ))
         };
-        let (transfer, mut options) =
-            (transfer.ok_or_else(absent)?, DepositOptions::of_file(file.clone()));
+        let mut options = match transfer.ok_or_else(absent)?.size {
+            Some(_) => DepositOptions::of_file(file.clone()),
+            None => DepositOptions::of_folder(file.clone()),
+        };
         options.contractor = contractor.clone();
-        options.name = transfer.size.map_or(file.as_str().into(), |_| options.name);
         let deposit = DepositInfo::new(self.store.new_id(), options.checked()?, &self.store);
 
         let (from, to) = (

@@ -4,13 +4,13 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
+use super::naming::{MAX_NAME_BYTES, default_name};
+use crate::ingest::code_page::CodePage;
 use crate::ingest::{ItemId, Right};
 use crate::model::{id, words};
-use crate::{Contractor, Digest, Error, Name, NodeId, Result};
+use crate::{Contractor, Digest, Error, Mode, Name, NodeId, Result};
 
 id!(DepositId, "a deposit");
-
-const MAX_NAME_BYTES: usize = 255;
 
 /// The forms that a submission can come in. Each has a [`DepositManager`](super::DepositManager).
 pub mod packaging {
@@ -55,10 +55,23 @@ pub struct DepositOptions {
     pub contractor: Contractor,
     /// The item's name, or the id of one of the contractor's items. If that exists, this is a delta.
     pub name: String,
+    /// Whether someone has chosen `name`, which one that differs from the default counts as. Files that
+    /// join an item through a default name, from a source of another name, are not published.
+    #[serde(default)]
+    pub named: bool,
+    /// Refuse to join an item that exists.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub new: bool,
+    /// The code page of the names that are not UTF-8, such as `cp850`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub encoding: Option<String>,
     /// The name of the submitted file or folder.
     pub file_name: Name,
     /// Its modification time.
     pub modified: Option<Timestamp>,
+    /// Its permission bits.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mode: Option<Mode>,
     /// One of the [`packaging`]s.
     pub packaging: String,
     /// Its media type, as the depositor states it.
@@ -72,27 +85,66 @@ pub struct DepositOptions {
 impl DepositOptions {
     /// For the default contractor, with the file's name less its extension as the item's.
     pub fn of_file(file_name: Name) -> Self {
-        let stem = |name: &'_ str| {
-            name.rsplit_once('.').map(|(stem, _)| stem.to_owned()).filter(|stem| !stem.is_empty())
-        };
-        let name = stem(file_name.as_str()).unwrap_or(file_name.as_str().into());
-        let name =
-            stem(&name).filter(|_| name.to_ascii_lowercase().ends_with(".tar")).unwrap_or(name);
-        let (contractor, modified, content_type, sha256, publish) = Default::default();
+        Self::of(file_name, packaging::AUTO)
+    }
+
+    /// The same for a tar of one folder, whose whole name is the item's.
+    pub fn of_folder(name: Name) -> Self {
+        Self::of(name, packaging::FOLDER)
+    }
+
+    fn of(file_name: Name, packaging: &str) -> Self {
+        let (contractor, named, new, encoding, modified, mode, content_type, sha256, publish) =
+            Default::default();
         Self {
             contractor,
-            name,
+            name: default_name(&file_name, packaging == packaging::FOLDER),
+            named,
+            new,
+            encoding,
             file_name,
             modified,
-            packaging: packaging::AUTO.into(),
+            mode,
+            packaging: packaging.into(),
             content_type,
             sha256,
             publish,
         }
     }
 
+    /// Sets the item's name, as one that someone has chosen.
+    pub fn choose_name(&mut self, name: impl Into<String>) {
+        (self.name, self.named) = (name.into(), true);
+    }
+
+    /// Whether the item's name is only what the file's name gives.
+    pub fn has_default_name(&self) -> bool {
+        let is_folder = self.packaging == packaging::FOLDER;
+        !self.named
+            && self.name.trim().nfc().eq(default_name(&self.file_name, is_folder).trim().nfc())
+    }
+
+    /// Says what is wrong with [`encoding`](Self::encoding), if anything.
+    #[doc(hidden)]
+    pub fn check_encoding(label: &str) -> Result<()> {
+        label.parse::<CodePage>().map(drop)
+    }
+
+    pub(crate) fn code_page(&self) -> Result<Option<CodePage>> {
+        self.encoding.as_deref().map(str::parse).transpose()
+    }
+
     /// A name is the same name from a Mac as from elsewhere.
     pub(crate) fn checked(mut self) -> Result<Self> {
+        self.named = !self.has_default_name();
+        if let Some(text) =
+            self.code_page()?.and_then(|page| page.decode_odd_parts(&self.file_name.to_bytes()))
+        {
+            self.file_name = Name::from_bytes(text)?;
+            if !self.named {
+                self.name = default_name(&self.file_name, self.packaging == packaging::FOLDER);
+            }
+        }
         self.name = self.name.trim().nfc().collect();
         if !(1..=MAX_NAME_BYTES).contains(&self.name.len()) || self.name.contains('\0') {
             return Err(Error::invalid(format!(

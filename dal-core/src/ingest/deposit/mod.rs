@@ -3,6 +3,7 @@
 mod bootstrap;
 mod info;
 mod managers;
+mod naming;
 mod receive;
 mod run;
 mod steps;

@@ -44,7 +44,9 @@ impl Ingest {
             )));
         };
         self.areas().check()?;
-        let deposit = manager.deposit(self, content, options.checked()?).await?;
+        let options = options.checked()?;
+        self.require_may_join(&options).await?;
+        let deposit = manager.deposit(self, content, options).await?;
         self.start(deposit.id).await?;
         self.known_deposit(deposit.id).await
     }

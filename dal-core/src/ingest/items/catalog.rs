@@ -85,6 +85,7 @@ impl Items {
             health,
             files,
             rights: self.item_rights(id).await?,
+            held_back: self.held_back(&item.packages).await?.into_iter().collect(),
             events: self.item_events(id).await?,
             item,
         })

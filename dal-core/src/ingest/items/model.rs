@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::layout;
 use crate::ingest::{Audience, DepositId, DepositInfo, ItemEvent, Right};
 use crate::model::id;
-use crate::{Contractor, Digest, Error, Health, Name, Object, ObjectId, TxId};
+use crate::{Contractor, Digest, Error, Health, Mode, Name, Object, ObjectId, TxId};
 
 id!(ItemId, "an item");
 
@@ -59,6 +59,25 @@ pub struct Package {
     /// The rights that it states, in place of all earlier ones.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rights: Option<Vec<Right>>,
+    /// How it came to its item. Layout 1 does not say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub origin: Option<Origin>,
+}
+
+/// How a package came to its item.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+#[non_exhaustive]
+pub struct Origin {
+    /// The name of the submitted file or folder.
+    pub source: Name,
+    /// Whether its depositor named the item, and did not leave that to the default.
+    pub named: bool,
+    /// Whether its own deposit asked for publication, and for all that the item's rights then granted.
+    pub consents: bool,
+    /// The folder that held all of it, and is no part of the item's paths.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub top: Option<Name>,
 }
 
 impl Package {
@@ -68,7 +87,6 @@ impl Package {
         number: u32,
         tx: TxId,
         time: Timestamp,
-        rights: Option<Vec<Right>>,
     ) -> Self {
         let (contractor, who) = (deposit.contractor.clone(), deposit.who.clone());
         let aip = format!("{contractor}/{item}/{item}.pack_{number}.tar");
@@ -84,7 +102,8 @@ impl Package {
             objects: 0,
             bytes: 0,
             layout: layout::VERSION,
-            rights,
+            rights: None,
+            origin: None,
         }
     }
 
@@ -122,7 +141,12 @@ impl Package {
 
     /// From the bag's root.
     pub(crate) fn path_of<'a>(&self, object: &'a Object) -> &'a str {
-        object.name.as_str().splitn(4, '/').nth(3).unwrap_or_default()
+        self.path_in_bag(&object.name)
+    }
+
+    /// The same for any name below its [prefix](Self::prefix).
+    pub(crate) fn path_in_bag<'a>(&self, name: &'a Name) -> &'a str {
+        name.as_str().splitn(4, '/').nth(3).unwrap_or_default()
     }
 
     pub(crate) fn bag_info(&self) -> String {
@@ -148,6 +172,9 @@ pub struct ItemFile {
     pub sha256: Digest,
     /// Its modification time.
     pub modified: Timestamp,
+    /// Its permission bits.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mode: Option<Mode>,
     /// Its media type.
     pub format: Option<String>,
     /// The package that brought it.
@@ -189,6 +216,9 @@ pub struct ItemDetail {
     pub files: Vec<ItemFile>,
     /// Its rights today.
     pub rights: Vec<Right>,
+    /// The packages that those rights do not speak for, so that their files are not published.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub held_back: Vec<u32>,
     /// Its history, oldest first.
     pub events: Vec<ItemEvent>,
 }

@@ -13,6 +13,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use tokio::sync::Semaphore;
 
+use super::joining::Joining;
 use super::{IngestService, Report, files};
 use crate::backend::stream_of;
 use crate::error::if_found;
@@ -20,8 +21,8 @@ use crate::ingest::bag::{Member, tag_files};
 use crate::ingest::items::layout::{self, Place};
 use crate::ingest::premis::Premis;
 use crate::ingest::{
-    DepositId, FileRole, Ingest, ItemEvent, ItemId, Package, Right, Sip, SipFile, SipRef, disk,
-    rights, urn,
+    DepositId, FileRole, Ingest, ItemEvent, ItemId, Origin, Package, Right, Sip, SipFile, SipRef,
+    disk, ledger, rights, urn,
 };
 use crate::{BeginOptions, Error, NodeId, PutOptions, Result, TxId, TxState, Values};
 
@@ -67,7 +68,8 @@ impl IngestService for MakePackage {
             Error::invalid("`archive` must come after `assign` in ingest.services")
         })?;
         let _alone = ingest.parts.running.lock_item(item).await;
-        let (_, warnings) = next_rights(sip, &contents, item).await?.unwrap_or_default();
+        let (_, mut warnings) = next_rights(sip, &contents, item).await?.unwrap_or_default();
+        let mut joining = None;
         let package = loop {
             settle_claim(ingest, item).await?;
             if let Some(package) = ingest.items.package_of(sip.deposit.id).await? {
@@ -84,7 +86,9 @@ impl IngestService for MakePackage {
                 != claim
             {
                 ingest.store.rollback(tx).await?;
-            } else if let Err(error) = store_files(sip, &mut contents, item, claim).await {
+            } else if let Err(error) =
+                store_files(sip, &mut contents, item, claim).await.map(|own| joining = Some(own))
+            {
                 // If the commit is in doubt, this fails or finishes the package.
                 settle_claim(ingest, item).await?;
                 break ingest.items.package_of(sip.deposit.id).await?.ok_or(error)?;
@@ -92,12 +96,18 @@ impl IngestService for MakePackage {
                 finish(sip, std::mem::take(&mut contents), item, claim).await?;
             }
         };
+        let joining = match joining {
+            Some(known) => known,
+            None => Joining::of(&ingest.items, &package, &contents).await?,
+        };
         let detail = format!(
-            "{} stored it as {}, with {}.",
+            "{} stored it as {}, with {}.{}",
             package.who,
             package.aip,
-            files(package.objects as usize)
+            files(package.objects as usize),
+            joining.detail()
         );
+        warnings.extend(joining.warnings);
         Ok(Report { warnings, ..Report::new("ingestion", detail) })
     }
 }
@@ -141,7 +151,22 @@ async fn settle_claim(ingest: &Ingest, item: ItemId) -> Result<()> {
 async fn next_package(sip: &SipRef, contents: &Sip, item: ItemId, claim: Claim) -> Result<Package> {
     let number = sip.ingest.items.newest_package(item).await?.map_or(1, |newest| newest.number + 1);
     let rights = next_rights(sip, contents, item).await?.map(|(rights, _)| rights);
-    Ok(Package::new(&sip.deposit, item, number, claim.tx, claim.time, rights))
+    let deposit = &sip.deposit;
+    let asked: Vec<_> = contents.rights.iter().chain(&deposit.publish).flatten().cloned().collect();
+    let consents = rights.as_ref().is_some_and(|rights| {
+        rights::widens(&[], rights, claim.time) && !rights::widens(&asked, rights, claim.time)
+    });
+    let origin = Origin {
+        source: deposit.file_name.clone(),
+        named: deposit.named,
+        consents,
+        top: contents.top.clone(),
+    };
+    Ok(Package {
+        rights,
+        origin: Some(origin),
+        ..Package::new(deposit, item, number, claim.tx, claim.time)
+    })
 }
 
 async fn next_rights(
@@ -153,9 +178,24 @@ async fn next_rights(
     Ok(rights::after_deposit(earlier, contents.rights.clone(), sip.deposit.publish.as_deref()))
 }
 
-async fn store_files(sip: &SipRef, contents: &mut Sip, item: ItemId, claim: Claim) -> Result<()> {
+async fn store_files(
+    sip: &SipRef,
+    contents: &mut Sip,
+    item: ItemId,
+    claim: Claim,
+) -> Result<Joining> {
     let (ingest, package) = (&sip.ingest, next_package(sip, contents, item, claim).await?);
+    ingest.require_may_join(&sip.deposit).await?;
+    let joining = Joining::of(&ingest.items, &package, contents).await?;
+    for file in joining.replaced.iter().flatten() {
+        contents.ledger.note(
+            file.path.as_str(),
+            format!("this package replaces the file of package {}", file.package),
+        );
+    }
+    let ledger = ledger::document(&sip.deposit, contents, &package, &joining.warnings);
     contents.files.retain(|file| file.role != FileRole::LeftOut);
+    ingest.items.record_folders(contents, &package).await?;
     for file in contents.files.iter_mut().filter(|file| file.role != FileRole::Tag) {
         file.entity.get_or_insert_with(|| urn::new(&ingest.store));
     }
@@ -173,13 +213,14 @@ async fn store_files(sip: &SipRef, contents: &mut Sip, item: ItemId, claim: Clai
         let mut options = named(&path)?;
         (options.size, options.sha256, options.modified, options.meta) =
             (Some(file.size), Some(file.sha256), file.modified, layout::metadata(file));
+        options.mode = file.mode;
         let mut content = disk::stream(sip.folder.join(&file.stored));
         let first = {
             let _thread = threads.acquire().await;
             content.next().await
         };
         let stored = ingest.store.put(stream::iter(first).chain(content).boxed(), options).await;
-        stored.map(|object| Member::of(&object, path)).map_err(|error| error.context(&file.path))
+        stored.map(|object| Member::of(&object, &path)).map_err(|error| error.context(&file.path))
     };
     let puts: Vec<_> = (0..contents.files.len()).collect();
     let puts = stream::iter(puts).map(|at| put_file(&contents.files[at]));
@@ -192,12 +233,15 @@ async fn store_files(sip: &SipRef, contents: &mut Sip, item: ItemId, claim: Clai
         entity: Some(urn::new(&ingest.store)),
         ..SipFile::default()
     });
-    members.push(Member::of(&ingest.store.put(stream_of(premis), options).await?, path));
+    members.push(Member::of(&ingest.store.put(stream_of(premis), options).await?, &path));
+    let path = Place::Ledger.path(&package);
+    members.push(Member::of(&ingest.store.put(stream_of(ledger), named(&path)?).await?, &path));
     members.sort_by(|one, other| one.path.cmp(&other.path));
     for tag in tag_files(&members, &package.bag_info(), package.time) {
-        ingest.store.put(tag.open(&ingest.store).await?, named(&tag.path)?).await?;
+        let options = named(&String::from_utf8_lossy(&tag.path))?;
+        ingest.store.put(tag.open(&ingest.store, 0..tag.size).await?, options).await?;
     }
-    ingest.store.commit(claim.tx).await.map(drop)
+    ingest.store.commit(claim.tx).await.map(|_| joining)
 }
 
 async fn premis(sip: &SipRef, contents: &Sip, package: &Package) -> Result<String> {

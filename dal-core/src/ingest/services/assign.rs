@@ -20,6 +20,7 @@ impl IngestService for Assign {
         let item = match contents.item {
             Some(assigned) => assigned,
             None => {
+                ingest.require_may_join(deposit).await?;
                 let item = ingest.items.reserve_item(&deposit.contractor, &deposit.name).await?;
                 require_own_targets(ingest, &contents.entities, &deposit.contractor).await?;
                 make_permanent(ingest, &mut contents, item)?;
