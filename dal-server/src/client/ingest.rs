@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use axum::http::Method;
+use axum::http::{HeaderValue, Method, StatusCode, header};
 use bytes::Bytes;
 use dal_core::archive::{EntitySummary, EntityType};
 use dal_core::backend::ByteStream;
@@ -11,7 +11,7 @@ use dal_core::ingest::{
     Published, StagedFile,
 };
 use dal_core::{Contractor, ErrorKind, Name, Observer, Result};
-use futures::{StreamExt, TryStreamExt, stream::BoxStream};
+use futures::stream::BoxStream;
 
 use super::{Client, with_query};
 use crate::http::digests::{REPR_DIGEST, header_value};
@@ -23,6 +23,11 @@ use crate::{Task, error};
 
 fn text(value: Option<impl ToString>) -> Option<String> {
     value.map(|value| value.to_string())
+}
+
+fn broke_off() -> dal_core::Error {
+    let message = "the download broke off. If a file has no good copy, the server's log says so";
+    error(ErrorKind::Unreachable, message)
 }
 
 /// These do what the methods of [`Ingest`](dal_core::ingest::Ingest) and
@@ -39,6 +44,7 @@ impl Client {
                 .start
                 .map_or(right.audience.to_string(), |start| format!("{}={start}", right.audience))
         };
+        let is_named = !options.has_default_name();
         let publish = options.publish.map(|rights| {
             let is_plain = rights
                 .iter()
@@ -57,7 +63,9 @@ impl Client {
                 "contractor",
                 text(Some(options.contractor).filter(|own| *own != Contractor::default())),
             ),
-            ("name", Some(options.name)),
+            ("name", is_named.then_some(options.name)),
+            ("new", text(options.new.then_some(true))),
+            ("encoding", options.encoding),
             ("filename", Some(options.file_name.into())),
             ("packaging", Some(options.packaging)),
             ("publish", publish.transpose()?),
@@ -66,7 +74,8 @@ impl Client {
         let mut request = self.request(Method::POST, &with_query("/v1/deposits", query));
         for (name, value) in [
             (REPR_DIGEST, options.sha256.map(header_value)),
-            (axum::http::header::CONTENT_TYPE, options.content_type),
+            (header::CONTENT_TYPE, options.content_type),
+            (header::HeaderName::from_static(crate::routes::objects::MODE), text(options.mode)),
         ] {
             request =
                 value.into_iter().fold(request, |request, value| request.header(&name, value));
@@ -172,13 +181,39 @@ impl Client {
             observer.warn(percent_encoding::percent_decode(warning.as_bytes()).decode_utf8_lossy());
         }
         observer.progress().expect(response.content_length().unwrap_or(0));
-        let broken = |_| {
-            error(
-                ErrorKind::Unreachable,
-                "the download broke off. If a file has no good copy, the server's log says so",
-            )
-        };
-        Ok(response.bytes_stream().map_err(broken).boxed())
+        let (client, path, mut response) = (self.clone(), path.to_owned(), response);
+        let etag = response.headers().get(header::ETAG).cloned();
+        Ok(Box::pin(async_stream::try_stream! {
+            let (mut received, mut asked_from) = (0, 0);
+            loop {
+                match (response.chunk().await, &etag) {
+                    (Ok(Some(chunk)), _) => {
+                        received += chunk.len() as u64;
+                        yield chunk;
+                    }
+                    (Ok(None), _) => break,
+                    (Err(_), Some(etag)) if received > asked_from => {
+                        response = client.rest_of(&path, etag, received).await?;
+                        asked_from = received;
+                    }
+                    (Err(_), _) => Err(broke_off())?,
+                }
+            }
+        }))
+    }
+
+    /// Goes on with a download, unless what it is of has changed.
+    async fn rest_of(
+        &self,
+        path: &str,
+        etag: &HeaderValue,
+        from: u64,
+    ) -> Result<reqwest::Response> {
+        let request = self.request(Method::GET, path).header(header::IF_RANGE, etag);
+        let response = self.send(request.header(header::RANGE, format!("bytes={from}-"))).await;
+        let goes_on =
+            |response: &reqwest::Response| response.status() == StatusCode::PARTIAL_CONTENT;
+        response.ok().filter(goes_on).ok_or_else(broke_off)
     }
 
     /// A package, as a tar. `observer` is told its length.

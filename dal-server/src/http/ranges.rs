@@ -1,16 +1,71 @@
 //! Conditional and range requests, as RFC 9110 has them in sections 13 and 14.
 
-use std::{ops::Range, time::SystemTime};
+use std::ops::{ControlFlow, Range};
+use std::time::SystemTime;
 
-use axum::http::{HeaderMap, Method, header};
-use dal_core::Object;
+use axum::http::{HeaderMap, Method, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use dal_core::{ErrorKind, Object};
 use headers::{
     ETag, HeaderMapExt, IfMatch, IfModifiedSince, IfNoneMatch, IfUnmodifiedSince, LastModified,
 };
 
-/// What a request for an object's bytes comes to.
+use super::Problem;
+
+/// What tells one state of a download from another.
+pub(crate) struct Version {
+    pub(crate) etag: String,
+    pub(crate) modified: Option<LastModified>,
+    pub(crate) size: u64,
+}
+
+impl Version {
+    pub(crate) fn of(object: &Object) -> Self {
+        Self { etag: etag(object), modified: Some(last_modified(object)), size: object.size }
+    }
+
+    /// The range to send, or `None` for all of it. Otherwise the answer that is given in its place.
+    pub(crate) fn select(
+        &self,
+        method: &Method,
+        headers: &HeaderMap,
+    ) -> ControlFlow<Response, Option<Range<u64>>> {
+        ControlFlow::Break(match select(method, headers, self) {
+            Selection::Whole => return ControlFlow::Continue(None),
+            Selection::Part(range) => return ControlFlow::Continue(Some(range)),
+            Selection::NotModified => {
+                // The length is stated since axum would otherwise state 0, which RFC 9110 forbids.
+                let headers = [
+                    (header::ETAG, self.etag.clone()),
+                    (header::CONTENT_LENGTH, self.size.to_string()),
+                ];
+                (StatusCode::NOT_MODIFIED, headers).into_response()
+            }
+            Selection::PreconditionFailed => {
+                let detail = "it is not as the request's condition says";
+                Problem::new(StatusCode::PRECONDITION_FAILED, ErrorKind::Conflict, detail)
+                    .into_response()
+            }
+            Selection::Unsatisfiable => {
+                let detail = format!("the range lies beyond its {} bytes", self.size);
+                let problem =
+                    Problem::new(StatusCode::RANGE_NOT_SATISFIABLE, ErrorKind::Invalid, detail);
+                ([(header::CONTENT_RANGE, format!("bytes */{}", self.size))], problem)
+                    .into_response()
+            }
+        })
+    }
+
+    /// The answer that has only `range` of the bytes.
+    pub(crate) fn partial(&self, range: &Range<u64>, part: Response) -> Response {
+        let place = format!("bytes {}-{}/{}", range.start, range.end - 1, self.size);
+        (StatusCode::PARTIAL_CONTENT, [(header::CONTENT_RANGE, place)], part).into_response()
+    }
+}
+
+/// What a request for bytes comes to.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Selection {
+enum Selection {
     Whole,
     Part(Range<u64>),
     NotModified,
@@ -32,31 +87,34 @@ pub(crate) fn last_modified(object: &Object) -> LastModified {
     (SystemTime::UNIX_EPOCH + std::time::Duration::from_secs(seconds)).into()
 }
 
-pub(crate) fn select(method: &Method, headers: &HeaderMap, object: &Object) -> Selection {
-    let (tag_text, modified) = (etag(object), last_modified(object));
+fn select(method: &Method, headers: &HeaderMap, version: &Version) -> Selection {
+    let (tag_text, modified) = (&version.etag, version.modified);
     let Ok(tag) = tag_text.parse::<ETag>() else { return Selection::Whole };
     let passes = match headers.typed_get::<IfMatch>() {
         Some(condition) => condition.precondition_passes(&tag),
         None => headers
             .typed_get::<IfUnmodifiedSince>()
-            .is_none_or(|since| since.precondition_passes(modified.into())),
+            .zip(modified)
+            .is_none_or(|(since, modified)| since.precondition_passes(modified.into())),
     };
     let is_news = match headers.typed_get::<IfNoneMatch>() {
         Some(condition) => condition.precondition_passes(&tag),
         None => headers
             .typed_get::<IfModifiedSince>()
-            .is_none_or(|since| since.is_modified(modified.into())),
+            .zip(modified)
+            .is_none_or(|(since, modified)| since.is_modified(modified.into())),
     };
     // Only an exact match counts here, of a date too.
     let is_same = headers.get(header::IF_RANGE).is_none_or(|stated| {
-        stated == &tag_text
-            || headers::Header::decode(&mut [stated].into_iter()).ok() == Some(modified)
+        stated == tag_text
+            || modified.is_some()
+                && headers::Header::decode(&mut [stated].into_iter()).ok() == modified
     });
     let range = headers.get(header::RANGE).filter(|_| is_same && method == Method::GET);
     match range.and_then(|range| range.to_str().ok()) {
         _ if !passes => Selection::PreconditionFailed,
         _ if !is_news => Selection::NotModified,
-        Some(range) => parse(range, object.size).unwrap_or(Selection::Whole),
+        Some(range) => parse(range, version.size).unwrap_or(Selection::Whole),
         None => Selection::Whole,
     }
 }

@@ -1,9 +1,11 @@
 //! An object's bytes.
 
+use std::ops::ControlFlow::{Break, Continue};
+
 use axum::body::Body;
-use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};
+use axum::http::{HeaderMap, HeaderValue, Method, header};
 use axum::response::{IntoResponse, Response};
-use dal_core::{Content, ErrorKind, Object, ObjectId};
+use dal_core::{Content, Object, ObjectId};
 use futures::TryStreamExt;
 use headers::HeaderMapExt;
 
@@ -11,8 +13,8 @@ use super::objects::describe;
 use crate::Role;
 use crate::access::Access::Own;
 use crate::http::download::{attachment, value};
-use crate::http::ranges::{self, Selection};
-use crate::http::{Acting, Answer, Id, Problem, Route, digests};
+use crate::http::ranges::{self, Version};
+use crate::http::{Acting, Answer, Id, Route, digests};
 use crate::peers::Relay;
 
 const BYTES: &str = "application/octet-stream";
@@ -61,38 +63,17 @@ async fn respond(acting: &Acting, id: ObjectId, method: &Method, headers: &Heade
         return Ok(bytes(acting.store.get(id).await?));
     }
     let object = describe(acting, id).await?.object;
-    match ranges::select(method, headers, &object) {
-        Selection::Whole if method == Method::HEAD => {
-            Ok(headers_of(&object, object.size).into_response())
+    let version = Version::of(&object);
+    Ok(match version.select(method, headers) {
+        Break(answer) => answer,
+        Continue(None) if method == Method::HEAD => {
+            headers_of(&object, object.size).into_response()
         }
-        Selection::Whole => Ok(bytes(acting.store.get(id).await?)),
-        Selection::Part(range) => {
-            let place = format!("bytes {}-{}/{}", range.start, range.end - 1, object.size);
-            let part = bytes(acting.store.get_range(id, range).await?);
-            Ok((StatusCode::PARTIAL_CONTENT, [(header::CONTENT_RANGE, place)], part)
-                .into_response())
+        Continue(None) => bytes(acting.store.get(id).await?),
+        Continue(Some(range)) => {
+            version.partial(&range, bytes(acting.store.get_range(id, range.clone()).await?))
         }
-        Selection::NotModified => {
-            // The length is stated since axum would otherwise state 0, which RFC 9110 forbids.
-            let headers = [
-                (header::ETAG, ranges::etag(&object)),
-                (header::CONTENT_LENGTH, object.size.to_string()),
-            ];
-            Ok((StatusCode::NOT_MODIFIED, headers).into_response())
-        }
-        Selection::PreconditionFailed => Err(Problem::new(
-            StatusCode::PRECONDITION_FAILED,
-            ErrorKind::Conflict,
-            "the object is not as the request's condition says",
-        )),
-        Selection::Unsatisfiable => {
-            let detail = format!("the range lies beyond the object's {} bytes", object.size);
-            let problem =
-                Problem::new(StatusCode::RANGE_NOT_SATISFIABLE, ErrorKind::Invalid, detail);
-            Ok(([(header::CONTENT_RANGE, format!("bytes */{}", object.size))], problem)
-                .into_response())
-        }
-    }
+    })
 }
 
 /// If a later block has no good copy, the connection is cut short of the stated length.

@@ -1,8 +1,11 @@
 //! Items, and their AIPs and DIPs.
 
+use std::ops::ControlFlow::{Break, Continue};
+
 use axum::Json;
 use axum::body::Body;
-use axum::http::header::CONTENT_LENGTH;
+use axum::http::header::{ACCEPT_RANGES, CONTENT_LENGTH, ETAG};
+use axum::http::{HeaderMap, HeaderValue, Method};
 use axum::response::{IntoResponse, Response};
 use dal_core::Contractor;
 use dal_core::ingest::{Bag, Item, ItemDetail, ItemId, ItemQuery};
@@ -13,24 +16,38 @@ use utoipa::ToSchema;
 use super::page_size;
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::download::attachment;
+use crate::http::download::{attachment, value};
+use crate::http::ranges::Version;
 use crate::http::{Acting, Answer, Id, Problem, Query, Route, blank_as_none};
 
 pub(crate) const TAR: &str = "application/x-tar";
 
 pub(super) fn routes() -> Vec<Route> {
     let read = Own(Role::Read);
+    let resumable = |route: Route| {
+        route
+            .header("Range", "One range of bytes. Several give the whole tar.")
+            .header("If-Range", "An ETag. It changes whenever a byte of the tar does.")
+            .header("If-Match", "An ETag.")
+            .header("If-None-Match", "An ETag.")
+            .gives_bytes(200, TAR)
+            .gives_bytes(206, TAR)
+            .gives_nothing(304)
+    };
     vec![
         Route::new("GET /v1/items", read, list, "List the items, by name")
             .query::<ListQuery>()
             .gives::<ItemPage>(200),
         Route::new("GET /v1/items/{id}", read, get, "An item's packages, files, rights and events")
             .gives::<ItemDetail>(200),
-        Route::new("GET /v1/items/{id}/dip", read, dip, "An item's files as a bag in a tar")
-            .query::<DipQuery>()
-            .gives_bytes(200, TAR),
-        Route::new("GET /v1/aips/{*address}", read, aip, "A package as a bag in a tar")
-            .gives_bytes(200, TAR),
+        resumable(Route::new(
+            "GET /v1/items/{id}/dip",
+            read,
+            dip,
+            "An item's files as a bag in a tar",
+        ))
+        .query::<DipQuery>(),
+        resumable(Route::new("GET /v1/aips/{*address}", read, aip, "A package as a bag in a tar")),
     ]
 }
 
@@ -98,29 +115,50 @@ pub(crate) async fn dip(
     acting: Acting,
     Id(id): Id<ItemId>,
     Query(query): Query<DipQuery>,
+    method: Method,
+    headers: HeaderMap,
 ) -> Answer {
     within_reach(&acting, id).await?;
-    Ok(as_tar(acting.ingest()?.dip(id, query.package).await?))
+    Ok(as_tar(acting.ingest()?.dip(id, query.package).await?, &method, &headers))
 }
 
-pub(crate) async fn aip(acting: Acting, Id(address): Id<String>) -> Answer {
+pub(crate) async fn aip(
+    acting: Acting,
+    Id(address): Id<String>,
+    method: Method,
+    headers: HeaderMap,
+) -> Answer {
     let ingest = acting.ingest()?;
     let package = ingest.package_at(&address).await?;
     match acting.caller.reaches(&package.contractor) {
-        true => Ok(as_tar(ingest.aip(&address).await?)),
+        true => Ok(as_tar(ingest.aip(&address).await?, &method, &headers)),
         false => Err(dal_core::ingest::Package::absent(&address).into()),
     }
 }
 
 /// If a file has no good copy, the connection is cut short of the stated length.
-pub(crate) fn as_tar(bag: Bag) -> Response {
+fn as_tar(bag: Bag, method: &Method, asked: &HeaderMap) -> Response {
+    // It has no date to go by, since a purge changes it too.
+    let version = Version {
+        etag: format!("\"{}\"", bag.tar_version()),
+        modified: None,
+        size: bag.tar_size(),
+    };
+    let part = match version.select(method, asked) {
+        Break(answer) => return answer,
+        Continue(part) => part,
+    };
+    let range = part.clone().unwrap_or(0..version.size);
     let mut headers = attachment(&format!("{}.tar", bag.name()), TAR);
-    headers.insert(CONTENT_LENGTH, bag.tar_size().into());
-    (
-        headers,
-        Body::from_stream(
-            bag.into_tar().inspect_err(|error| tracing::warn!("a download was cut short: {error}")),
-        ),
-    )
-        .into_response()
+    headers.insert(CONTENT_LENGTH, (range.end - range.start).into());
+    headers.insert(ACCEPT_RANGES, HeaderValue::from_static("bytes"));
+    headers.insert(ETAG, value(version.etag.clone()));
+    let bytes = bag
+        .into_tar_range(range)
+        .inspect_err(|error| tracing::warn!("a download was cut short: {error}"));
+    let answer = (headers, Body::from_stream(bytes)).into_response();
+    match part {
+        Some(range) => version.partial(&range, answer),
+        None => answer,
+    }
 }
