@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use dal_core::ingest::{self, DepositId, DepositInfo, DepositStatus, Right};
+use dal_core::ingest::{self, DepositId, DepositInfo, DepositOptions, DepositStatus, Right};
 use dal_core::{Contractor, Error, ErrorKind};
 use futures::{StreamExt, TryStreamExt};
 use serde::Serialize;
@@ -25,6 +25,12 @@ pub(crate) struct Command {
     /// The item's name, or an item's id. If it exists, this adds a package [default: PATH's, without its extension]
     #[arg(long, value_name = "N")]
     name: Option<String>,
+    /// Refuse to join an item that exists
+    #[arg(long)]
+    new: bool,
+    /// The code page of the names that are not UTF-8, such as cp850, cp932 or cp1251
+    #[arg(long, value_name = "E", value_parser = encoding)]
+    encoding: Option<String>,
     /// Publish it for "public" or "institution", now or from a date. May be repeated. "none" withdraws it
     #[arg(long, value_name = "AUDIENCE[=DATE]")]
     publish: Vec<String>,
@@ -34,6 +40,10 @@ pub(crate) struct Command {
     /// Then preserve, as `dal preserve` does
     #[arg(long)]
     preserve: bool,
+}
+
+fn encoding(label: &str) -> dal_core::Result<String> {
+    DepositOptions::check_encoding(label).map(|()| label.into())
 }
 
 impl Command {
@@ -55,9 +65,9 @@ impl Command {
             Some(stated) => stated,
             None => owner_of(&target, self.name.as_deref()).await?.unwrap_or_default(),
         };
-        options.publish = publish;
-        (options.name, options.packaging) =
-            (self.name.unwrap_or(options.name), self.packaging.unwrap_or(options.packaging));
+        (options.publish, options.new, options.encoding) = (publish, self.new, self.encoding);
+        options.packaging = self.packaging.unwrap_or(options.packaging);
+        self.name.into_iter().for_each(|name| options.choose_name(name));
 
         let bar = Bar::new("Depositing");
         let progress = bar.progress.clone();
@@ -109,7 +119,10 @@ struct Line<'a> {
 /// Waits for a deposit's end, and tells of it. It fails unless the deposit is archived.
 pub(super) async fn follow(target: &Target, id: DepositId, output: &Output) -> Outcome {
     let spinner = terminal::Spinner::new("Ingesting");
-    let deposit = target.await_deposit(id).await?;
+    let mut deposit = target.await_deposit(id).await?;
+    if let Target::Local(local) = target {
+        deposit = local.ingest.with_namesakes(deposit).await?;
+    }
     drop(spinner);
     output.value(&Line { deposit: id, info: &deposit });
     deposit.warnings.iter().for_each(terminal::warning);

@@ -79,6 +79,12 @@ fn show(detail: &ItemDetail, output: &Output) {
     if detail.rights.is_empty() {
         output.field("rights", "not published");
     }
+    for number in &detail.held_back {
+        output.field(
+            "held back",
+            format_args!("package {number} is of another source, and is not published"),
+        );
+    }
     output.table(&detail.item.packages);
     output.table(&detail.files);
     output.table(&detail.events);

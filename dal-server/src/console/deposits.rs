@@ -80,6 +80,11 @@ fn upload_form(frame: &Frame, own: Option<&Contractor>, known: &[Contractor]) ->
                 option value="public,institution" { "Everyone" }
                 option value="none" { "Nobody" }
             } }
+            label { "If the item exists" select name="new" {
+                option value="" { "Add a package to it" }
+                option value="true" { "Deposit nothing" }
+            } }
+            label { "Code page of old names" input name="encoding" placeholder="Such as cp850" maxlength="40"; }
             div.wide.actions { button.primary { "Deposit" } progress aria-label="Upload" hidden {} output aria-live="polite" {} }
             p.wide.muted { "A deposit under the name of one of the contractor's items adds a package to that item." }
             noscript { p.notice.warning { "Uploading needs JavaScript." } }

@@ -70,7 +70,7 @@ async fn item(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
     within_reach(&acting, id).await?;
     let ingest = acting.ingest()?;
     let (item, rights) = (ingest.item(id).await?, ingest.item_rights(id).await?);
-    let own = ingest.item_health(id).await?;
+    let (own, held_back) = (ingest.item_health(id).await?, ingest.held_back(id).await?);
     let mut lost = Vec::new();
     if own == Health::Lost {
         let is_its =
@@ -106,6 +106,7 @@ async fn item(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
             dt { "Rights" } dd {
                 @if rights.is_empty() { "It is published for nobody." }
                 @for right in &rights { div { (plain(right.describe())) } }
+                @for number in &held_back { div { "These do not speak for package " (number) ", which is of another source and is not published." } }
             }
         }
         (widgets::lost_files(&frame, &lost))

@@ -36,9 +36,15 @@ pub(crate) fn attachment(name: &str, media_type: &'static str) -> HeaderMap {
     headers
 }
 
+/// Browsers and curl send UTF-8. Other clients send Latin-1, as HTTP once said.
+pub(crate) fn text_of(bytes: &[u8]) -> String {
+    String::from_utf8(bytes.into())
+        .unwrap_or_else(|_| bytes.iter().copied().map(char::from).collect())
+}
+
 /// The file's name in a request's `Content-Disposition`. Clients percent-encode the plain form too.
 pub(crate) fn stated_name(headers: &HeaderMap) -> Option<dal_core::Name> {
-    let header = String::from_utf8_lossy(headers.get(header::CONTENT_DISPOSITION)?.as_bytes());
+    let header = text_of(headers.get(header::CONTENT_DISPOSITION)?.as_bytes());
     let after = |key: &str| {
         header.to_ascii_lowercase().find(key).map(|at| header[at + key.len()..].trim_start())
     };
@@ -50,7 +56,11 @@ pub(crate) fn stated_name(headers: &HeaderMap) -> Option<dal_core::Name> {
         }
         (None, plain) => unquoted(plain?),
     };
-    dal_core::Name::from_bytes(percent_encoding::percent_decode_str(&name).collect::<Vec<_>>())
-        .ok()
-        .filter(|name| !name.as_str().is_empty())
+    let mut bytes: Vec<_> = percent_encoding::percent_decode_str(&name).collect();
+    if after("filename*=")
+        .is_some_and(|extended| extended.to_ascii_lowercase().starts_with("iso-8859-1'"))
+    {
+        bytes = bytes.into_iter().map(char::from).collect::<String>().into();
+    }
+    dal_core::Name::from_bytes(bytes).ok().filter(|name| !name.as_str().is_empty())
 }

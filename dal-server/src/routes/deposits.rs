@@ -32,6 +32,7 @@ pub(super) fn routes() -> Vec<Route> {
             "Deposit a submission. It is safe once this answers, and is ingested afterwards",
         )
         .query::<DepositQuery>()
+        .header("Dal-Mode", "The file's permission bits, such as `755`.")
         .takes_upload("application/octet-stream")
         .gives::<DepositInfo>(202),
         Route::new("GET /v1/deposits", read, list, "List the deposits, newest first")
@@ -80,6 +81,12 @@ struct DepositQuery {
     /// The item's name or id. By default the file's name without its extension.
     #[serde(deserialize_with = "blank_as_none")]
     name: Option<String>,
+    /// Refuse to join an item that exists.
+    #[serde(deserialize_with = "blank_as_none")]
+    new: Option<bool>,
+    /// The code page of the names that are not UTF-8, such as `cp850`.
+    #[serde(deserialize_with = "blank_as_none")]
+    encoding: Option<String>,
     /// The file's name. By default that of `Content-Disposition`, or else `name`.
     #[serde(deserialize_with = "blank_as_none")]
     filename: Option<Name>,
@@ -105,7 +112,9 @@ async fn create(
 }
 
 async fn take(acting: &Acting, query: DepositQuery, upload: Upload) -> Answer<DepositInfo> {
-    let DepositQuery { contractor, name, filename, packaging, publish, modified } = query;
+    let DepositQuery { contractor, name, new, encoding, filename, packaging, publish, modified } =
+        query;
+    let mode = super::objects::mode(&upload.headers)?;
     if upload.size == Some(0) && !upload.headers.contains_key(CONTENT_LENGTH) {
         let detail = "the request has no body: send the submission, or Content-Length: 0";
         return Err(Problem::new(
@@ -118,15 +127,18 @@ async fn take(acting: &Acting, query: DepositQuery, upload: Upload) -> Answer<De
     let file_name = filename
         .or_else(|| download::stated_name(&upload.headers))
         .map_or_else(named, |name| Ok(Some(name)))?;
-    let mut options = DepositOptions::of_file(
-        file_name
-            .ok_or_else(|| Problem::bad_request("a deposit needs a `name` or a `filename`"))?,
-    );
-    (options.contractor, options.modified, options.sha256) =
-        (acting.contractor(contractor)?.unwrap_or_default(), modified, upload.sha256);
-    (options.name, options.publish) =
-        (name.unwrap_or(options.name), publish.as_deref().map(Right::parse_list).transpose()?);
-    options.packaging = packaging.unwrap_or(packaging::AUTO.into());
+    let file_name = file_name
+        .ok_or_else(|| Problem::bad_request("a deposit needs a `name` or a `filename`"))?;
+    let mut options = match packaging.as_deref() {
+        Some(packaging::FOLDER) => DepositOptions::of_folder(file_name),
+        _ => DepositOptions::of_file(file_name),
+    };
+    name.into_iter().for_each(|name| options.choose_name(name));
+    options.contractor = acting.contractor(contractor)?.unwrap_or_default();
+    (options.modified, options.mode, options.sha256) = (modified, mode, upload.sha256);
+    (options.new, options.encoding) = (new.unwrap_or(false), encoding);
+    options.publish = publish.as_deref().map(Right::parse_list).transpose()?;
+    options.packaging = packaging.unwrap_or(options.packaging);
     options.content_type =
         upload.headers.get(CONTENT_TYPE).and_then(|value| value.to_str().ok()).map(String::from);
     deposit(acting, options, upload).await
@@ -143,7 +155,15 @@ pub(crate) async fn deposit(
         let Upload { body, slot: _slot, .. } = upload;
         ingest.deposit(body, options).await
     });
-    Ok(task.await.map_err(dal_core::Error::from)??)
+    as_known_to(acting, task.await.map_err(dal_core::Error::from)??).await
+}
+
+/// Only a caller who reaches every contractor is told of the others' items.
+async fn as_known_to(acting: &Acting, deposit: DepositInfo) -> Answer<DepositInfo> {
+    match acting.caller.contractor {
+        Some(_) => Ok(deposit),
+        None => Ok(acting.ingest()?.with_namesakes(deposit).await?),
+    }
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -179,7 +199,7 @@ async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<Dep
 pub(crate) async fn within_reach(acting: &Acting, id: DepositId) -> Answer<DepositInfo> {
     let deposit = acting.ingest()?.deposit_info(id).await?;
     if acting.caller.reaches(&deposit.contractor) {
-        Ok(deposit)
+        as_known_to(acting, deposit).await
     } else {
         Err(Problem::not_found(format!("there is no deposit {id}")))
     }

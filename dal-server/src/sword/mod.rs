@@ -15,7 +15,7 @@ use futures::TryStreamExt;
 
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::download::{attachment, stated_name};
+use crate::http::download::{attachment, stated_name, text_of};
 use crate::http::{Acting, Answer, Id, Problem, Root, Route, Upload};
 use crate::routes::deposits::{self, within_reach};
 
@@ -29,6 +29,11 @@ pub(crate) fn routes() -> Vec<Route> {
             .header("Content-Disposition", "With the file's name.")
             .header("Packaging", "One that the service document lists. Binary by default.")
             .header("Slug", "The item's name. By default the file's, without its extension.")
+            .header(
+                "Dal-Encoding",
+                "The code page of the names that are not UTF-8, such as `cp850`.",
+            )
+            .header("Dal-New", "With `true`, it refuses to join an item that exists.")
             .gives_bytes(201, documents::ENTRY),
         Route::new("GET /sword/deposits/{id}", read, receipt, "A deposit's receipt")
             .gives_bytes(200, documents::ENTRY),
@@ -42,9 +47,9 @@ pub(crate) fn routes() -> Vec<Route> {
 
 const ZIP: &str = "application/zip";
 
-fn stated<'a>(headers: &'a HeaderMap, name: &str) -> Option<std::borrow::Cow<'a, str>> {
+fn stated(headers: &HeaderMap, name: &str) -> Option<String> {
     let value = headers.get(name)?.as_bytes().trim_ascii();
-    (!value.is_empty()).then(|| String::from_utf8_lossy(value))
+    (!value.is_empty()).then(|| text_of(value))
 }
 
 fn refuse_mediation(headers: &HeaderMap) -> Answer<()> {
@@ -93,7 +98,7 @@ async fn create(
 
 fn options(headers: &HeaderMap) -> Answer<DepositOptions> {
     refuse_mediation(headers)?;
-    let content_type = stated(headers, "content-type").map(String::from);
+    let content_type = stated(headers, "content-type");
     let is = |start: &str| {
         content_type.as_ref().is_some_and(|stated| stated.to_ascii_lowercase().starts_with(start))
     };
@@ -112,8 +117,12 @@ fn options(headers: &HeaderMap) -> Answer<DepositOptions> {
         || Problem::bad_request("a deposit needs `Content-Disposition: attachment; filename=NAME`");
     let mut options = DepositOptions::of_file(file_name.ok_or_else(nameless)?);
     if let Some(slug) = stated(headers, "slug") {
-        options.name = percent_encoding::percent_decode_str(&slug).decode_utf8_lossy().into();
+        options
+            .choose_name(text_of(&percent_encoding::percent_decode_str(&slug).collect::<Vec<_>>()));
     }
+    options.encoding = stated(headers, "dal-encoding");
+    options.new =
+        stated(headers, "dal-new").is_some_and(|stated| !stated.eq_ignore_ascii_case("false"));
     options.packaging = packaging::of_iri(stated(headers, "packaging").as_deref())?.into();
     options.content_type = content_type;
     Ok(options)
