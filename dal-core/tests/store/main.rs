@@ -8,6 +8,7 @@ mod cramped;
 mod decay;
 mod faults;
 #[cfg(feature = "ingest")]
+mod folders;
 mod forked_items;
 mod forks;
 mod healing;

@@ -44,10 +44,6 @@ fn a_delta_brings_only_its_own_files_and_a_dip_has_the_newest() {
     desk.shell("diff -r delta aip/data/*+a").exits(0);
     desk.dal("dip work -o dip").exits(1).says("not empty");
     desk.dal("dip work -o other --package 4").exits(1).says("no package 4");
-    assert_eq!(
-        desk.ingest(&format!("delta --contractor other --name {}", text(&first["item"])))["package"],
-        1
-    );
 }
 
 #[test]
@@ -163,7 +159,7 @@ fn a_kill_in_each_service_ends_in_exactly_one_package() {
         );
         assert_eq!(
             (desk.status()["objects"].take(), desk.published("public").len()),
-            ((605 * (round + 1)).into(), round + 1)
+            ((606 * (round + 1)).into(), round + 1)
         );
         if (0..6).all(|service| struck.contains(&service)) {
             return;

@@ -2,11 +2,20 @@
 
 mod areas;
 mod bags;
+mod checksums;
+mod cuts;
+mod differential;
+mod downloads;
 mod entities;
 mod items;
+mod joining;
+mod names;
+mod packers;
+mod pipeline;
 mod rights;
 mod services;
 mod submissions;
+mod tars;
 mod zips;
 
 use std::collections::BTreeMap;
@@ -82,6 +91,21 @@ impl Desk {
         std::fs::read(self.path("aip.tar")).unwrap()
     }
 
+    /// The lines of one kind in a deposit's ledger. Its AIP stays in `aip`.
+    fn ledger(&self, deposit: &Value, kind: &str) -> Vec<Value> {
+        self.aip(deposit);
+        let lines = self.shell("cat aip/ledger.jsonl").exits(0).json();
+        lines.into_iter().filter(|line| line["kind"] == kind).collect()
+    }
+
+    /// Demands that a deposit's package keeps this file whole too, and that a warning says so.
+    #[track_caller]
+    fn assert_keeps_whole(&self, deposit: &Value, file: &str) {
+        self.aip(deposit);
+        self.shell(&format!("cmp {file} aip/submitted/{file}")).exits(0);
+        assert_warns(deposit, "keeps the submission whole");
+    }
+
     fn item(&self, deposit: &Value) -> Value {
         self.ok(&format!("item show {} --json", text(&deposit["item"]))).json().remove(0)
     }
@@ -105,4 +129,15 @@ impl Desk {
 
 fn has(value: &Value, words: &str) -> bool {
     value.to_string().contains(words)
+}
+
+#[track_caller]
+fn assert_warns(deposit: &Value, words: &str) {
+    let mut warnings = deposit["warnings"].as_array().unwrap().iter();
+    assert!(warnings.any(|warning| text(warning).contains(words)), "no {words:?} in {deposit}");
+}
+
+#[track_caller]
+fn assert_quiet(deposit: &Value) {
+    assert_eq!(deposit["warnings"], serde_json::json!([]));
 }

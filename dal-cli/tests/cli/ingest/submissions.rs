@@ -62,14 +62,14 @@ fn a_single_file_is_the_payload_and_a_document_is_not_unpacked() {
 }
 
 #[test]
-fn an_empty_folder_is_told_of_and_a_top_folder_makes_no_difference() {
+fn an_empty_folder_comes_back_and_a_top_folder_makes_no_difference() {
     let desk = Desk::new();
     desk.write_all("g", &[("scans/x", "x"), ("scans/y", "y")]);
     desk.shell("mkdir g/empty; tar -cf with.tar g; tar -cf without.tar -C g scans empty").exits(0);
     for tar in ["with.tar", "without.tar"] {
         let deposit = desk.ingest(tar);
-        assert!(has(&deposit["warnings"], "empty/"), "{deposit}");
         assert_eq!(desk.dip(&deposit, ""), desk.texts("g"));
+        assert!(desk.path("dip/data/empty").is_dir());
     }
     desk.write("game.z80", noise(1, 3000));
     assert_eq!(desk.dip(&desk.ingest("game.z80"), "").len(), 1);
@@ -107,17 +107,6 @@ fn tars_of_every_dialect_keep_names_and_bytes() {
 }
 
 #[test]
-#[ignore = "needs bagit.py"]
-fn a_name_that_is_not_utf8_is_kept_with_its_escape() {
-    let desk = Desk::new();
-    desk.shell("mkdir old; echo text > \"old/$(printf 'caf\\351')\"").exits(0);
-    let deposit = desk.ingest("old");
-    assert!(has(&deposit["warnings"], "not UTF-8"));
-    assert_eq!(desk.dip(&deposit, ""), files(&[("caf\u{FFFD}E9", "text\n")]));
-    desk.assert_valid_bag("dip");
-}
-
-#[test]
 fn what_is_cut_short_or_cannot_be_archived_is_refused_by_name() {
     let desk = Desk::new();
     desk.write_all("work", WORK);
@@ -126,12 +115,11 @@ fn what_is_cut_short_or_cannot_be_archived_is_refused_by_name() {
         "tar --sort=name -cf whole.tar work; tar -czf whole.tgz work
          head -c 1536 whole.tar > boundary.tar; head -c 1030 whole.tar > within.tar; head -c 300 whole.tar > header.tar
          head -c 100000 whole.tgz > half.tgz; head -c -4 whole.tgz > trailer.tgz; cat whole.tar whole.tar > two.tar
-         cp whole.tar twice.tar; tar -rf twice.tar work/a.txt
+         cp whole.tar twice.tar; tar -rf twice.tar work/z --transform s,z,a.txt,
          tar -cf clash.tar work/a.txt; tar -rf clash.tar work/z --transform s,z,a.txt/z,
          tar -cPf climbs.tar work/a.txt --transform s,work,../..,; tar -cPf absolute.tar \"$PWD/work/a.txt\"
          tar -cf deep.tar work/a.txt --transform \"s,work,$(printf 'folder/%.0s' $(seq 500)),\"
          tar -cf wide.tar work/a.txt --transform \"s,work,$(printf 'w%.0s' $(seq 300)),\"
-         truncate -s 9M hole; echo end >> hole; tar -Scf sparse.tar hole; tar --format=pax -Scf sparse-pax.tar hole
          mkdir linked piped nothing; ln -s ../work/a.txt linked/link; tar -cf linked.tar linked; mkfifo piped/pipe",
     )
     .exits(0);
@@ -141,7 +129,6 @@ fn what_is_cut_short_or_cannot_be_archived_is_refused_by_name() {
         ("twice.tar clash.tar", "same path"),
         ("climbs.tar absolute.tar", "leaves the submission"),
         ("deep.tar wide.tar", "past the limit"),
-        ("sparse.tar sparse-pax.tar", "sparse"),
         ("linked linked.tar", "is a symlink"),
         ("piped", "a pipe"),
         ("nothing", "holds no file"),

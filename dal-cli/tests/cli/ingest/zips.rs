@@ -3,7 +3,7 @@
 use super::*;
 
 /// A zip of members that are not compressed, each a raw name, an extra field and a content.
-fn zip(members: &[(&[u8], &[u8], &[u8])]) -> Vec<u8> {
+pub(super) fn zip(members: &[(&[u8], &[u8], &[u8])]) -> Vec<u8> {
     let (mut body, mut list) = (Vec::new(), Vec::new());
     for &(name, extra, content) in members {
         let (size, lengths) = (
@@ -49,16 +49,86 @@ fn names_from_windows_are_read_right() {
             (b"M\x81ller.txt", b"", b"1"),
             (b"??", &unicode, b"2"),
             (b"scans\\b.txt", b"", b"3"),
-            ("é".as_bytes(), b"", b"4"),
             (b"empty\\", b"", b""),
         ]),
     );
-    let deposit = desk.ingest("names.zip");
+    let deposit = desk.ingest("names.zip --encoding cp437");
     assert_eq!(
         desk.dip(&deposit, ""),
-        files(&[("Müller.txt", "1"), ("東京", "2"), ("scans/b.txt", "3"), ("é", "4")])
+        files(&[("Müller.txt", "1"), ("東京", "2"), ("scans/b.txt", "3")])
     );
-    assert!(has(&deposit["warnings"], "code page 437"));
+    assert!(desk.path("dip/data/empty").is_dir());
+    desk.write("dropbox.zip", zip(&[(b"/", b"", b""), ("é".as_bytes(), b"", b"4")]));
+    assert_eq!(desk.dip(&desk.ingest("dropbox.zip"), ""), files(&[("é", "4")]));
+}
+
+#[test]
+fn the_directory_is_read_to_its_end_and_no_byte_is_passed_over() {
+    let desk = Desk::new();
+    let whole = zip(&[(b"a", b"", b"1"), (b"b", b"", b"2"), (b"c", b"", b"3")]);
+    let (body, list, end) = (&whole[..96], &whole[96..237], &whole[237..]);
+    let ending = |count: u8, size: u8, offset: u8| {
+        [&end[..8], &[count, 0, count, 0, size, 0, 0, 0, offset, 0, 0, 0, 0, 0]].concat()
+    };
+    desk.write("low.zip", [body, list, &ending(1, 47, 96)].concat());
+    desk.write("gap.zip", [body, b"a secret", list, &ending(3, 141, 104)].concat());
+    desk.write("after.zip", [&whole[..], b"a signature"].concat());
+    for name in ["low.zip", "gap.zip", "after.zip"] {
+        let deposit = desk.ingest(name);
+        assert_eq!(desk.dip(&deposit, ""), files(&[("a", "1"), ("b", "2"), ("c", "3")]));
+        match name {
+            "low.zip" => assert_warns(&deposit, "states 1 members and lists 3"),
+            _ => desk.assert_keeps_whole(&deposit, name),
+        }
+    }
+    for (bytes, words) in [
+        (
+            [body, &list[..94], &ending(2, 94, 96)].concat(),
+            "holds \"c\", which its directory does not list",
+        ),
+        ([body, list, &ending(4, 141, 96)].concat(), "states 4 members, and lists 3"),
+        ([body, list, &list[..47], &ending(4, 188, 96)].concat(), "overlap"),
+        ([&whole[..], &whole].concat(), "list of members is not valid"),
+        ([body, &list[..10], &[14], &list[11..], end].concat(), "method LZMA, which is not read"),
+    ] {
+        desk.write("bad.zip", bytes);
+        desk.refuses("bad.zip", words);
+    }
+}
+
+#[test]
+fn a_count_that_wraps_loses_no_member() {
+    let desk = Desk::new();
+    let folders: Vec<_> = (0..65_536).map(|number| format!("__MACOSX/{number}/")).collect();
+    let mut members: Vec<_> =
+        folders.iter().map(|name| (name.as_bytes(), &b""[..], &b""[..])).collect();
+    members.push((b"last", b"", b"kept"));
+    desk.write("many.zip", zip(&members));
+    let deposit = desk.ingest("many.zip");
+    assert_eq!(
+        (desk.dip(&deposit, ""), desk.ledger(&deposit, "folder").len()),
+        (files(&[("last", "kept")]), 65_536)
+    );
+}
+
+#[test]
+fn every_field_for_a_time_is_read() {
+    let desk = Desk::new();
+    let (old, windows) =
+        ((-157_766_400i32).to_le_bytes(), (11_644_473_600u64 - 157_766_400) * 10_000_000);
+    let fields = [
+        [&b"UT\x05\0\x01"[..], &old].concat(),
+        [&b"UX\x08\0\0\0\0\0"[..], &old].concat(),
+        [&b"\x0D\0\x0C\0\0\0\0\0"[..], &old, &[0; 4]].concat(),
+        [&b"\x0A\0\x20\0\0\0\0\0\x01\0\x18\0"[..], &windows.to_le_bytes(), &[0; 16]].concat(),
+    ];
+    for field in fields {
+        desk.write("old.zip", zip(&[(b"a", &field, b"1")]));
+        assert_eq!(
+            desk.item(&desk.ingest("old.zip"))["files"][0]["modified"],
+            "1965-01-01T00:00:00Z"
+        );
+    }
 }
 
 #[test]
