@@ -28,6 +28,7 @@ fn damage(status: &Status, lost: &[LostFile]) -> Vec<String> {
     let damaged = status.tiers.iter().map(|tier| tier.damaged).sum();
     let counts = [
         (status.open_losses(), "object", format!("lost{name}")),
+        (status.gaps, "container", "missing".into()),
         (status.at_risk_objects, "object", "at risk".into()),
         (damaged, "copy", "damaged".into()),
     ];

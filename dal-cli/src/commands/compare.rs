@@ -1,9 +1,9 @@
 //! `dal compare`
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use dal_core::{Comparison, Digest, Error, ErrorKind, Name, Result, Sought, Standing};
+use dal_core::{Comparison, Digest, Error, ErrorKind, Name, Result, Role, Sought, Standing};
 use futures::StreamExt;
 use serde::Serialize;
 
@@ -21,7 +21,8 @@ const BY_NAME: usize = 1000;
 const BY_DIGEST: usize = 200_000;
 
 const EXIT_STATUS: &str = "It exits with 0 only if every file is safe. Otherwise: 3 if any is lost or at \
-                           risk; else 1 if any differs, is absent or cannot be read; else 4, for staged ones.";
+                           risk; else 1 if any differs, is absent or cannot be read; else 4 if any is staged, a preservation tier is \
+                           unreachable or the index is behind.";
 
 /// Say whether files are stored and safe, so that their source may be deleted
 ///
@@ -60,28 +61,42 @@ impl Row for Line {
 struct Tally {
     results: BTreeMap<Standing, u64>,
     unread: u64,
+    /// The store cannot vouch for what its index says.
+    is_in_doubt: bool,
 }
 
 impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
         let (mut tally, output) = (Tally::default(), &context.output);
-        if let Some(path) = &self.manifest {
+        let store = if let Some(path) = &self.manifest {
             let (files, store) = (manifest::read(path)?, context.open().await?);
             for batch in files.chunks(BY_DIGEST) {
                 tally.add(&store, batch, false, output).await?;
             }
+            store
         } else {
-            self.compare_paths(context, &mut tally).await?;
+            self.compare_paths(context, &mut tally).await?
+        };
+        for doubt in doubts(&store).await? {
+            terminal::warning(doubt);
+            tally.is_in_doubt = true;
         }
         tally.conclude(output)
     }
 
-    async fn compare_paths(&self, context: &Context, tally: &mut Tally) -> Outcome<()> {
+    async fn compare_paths(&self, context: &Context, tally: &mut Tally) -> Outcome<Target> {
         if self.name.is_some() && self.paths.len() > 1 {
             return Err(Failure::usage("--name takes only one PATH"));
         }
         let roots = self.paths.iter().map(|path| Root::new(path, self.name.as_ref()));
         let (roots, store) = (roots.collect::<Result<_>>()?, context.open().await?);
+        for path in self.paths.iter().filter(|path| self.paths.len() > 1 && is_empty_folder(path)) {
+            terminal::error(format_args!(
+                "{} is empty, as a disk is that is not mounted",
+                path.display()
+            ));
+            tally.unread += 1;
+        }
         let own = context.config().map(|config| config.local_paths()).unwrap_or_default();
         let (walk, bar) = (Walk::new(roots, own), Bar::new("Comparing"));
         if bar.is_shown() {
@@ -96,8 +111,26 @@ impl Command {
             }
             tally.add(&store, &files, true, &context.output).await?;
         }
-        Ok(())
+        Ok(store)
     }
+}
+
+fn is_empty_folder(path: &Path) -> bool {
+    path.read_dir().is_ok_and(|mut entries| entries.next().is_none())
+}
+
+/// Why the latest checks may no longer hold. A contractor's token is not told.
+async fn doubts(store: &Target) -> Result<Vec<String>> {
+    let status = match store.status().await {
+        Err(error) if error.is(ErrorKind::Refused) => return Ok(Vec::new()),
+        status => status?,
+    };
+    let away =
+        status.tiers.iter().filter(|tier| tier.role == Role::Preservation && !tier.reachable);
+    let away =
+        away.map(|tier| format!("tier {} is unreachable, so its copies may be gone", tier.name));
+    let behind = "the index is behind, so these results may be wrong: run `dal rebuild`";
+    Ok(away.chain(status.index_behind.then(|| behind.into())).collect())
 }
 
 impl Tally {
@@ -134,14 +167,21 @@ impl Tally {
             _ => Exit::Failed,
         };
         let unread = (self.unread > 0).then_some(Exit::Failed);
-        let exit = self.results.keys().map(exit).chain(unread).max().unwrap_or(Exit::Failed);
+        let doubt = self.is_in_doubt.then_some(Exit::Incomplete);
+        let exit =
+            self.results.keys().map(exit).chain(unread).chain(doubt).max().unwrap_or(Exit::Failed);
 
         let mut parts: Vec<_> =
             self.results.iter().map(|(result, files)| format!("{files} {result}")).collect();
         parts.extend(unread.map(|_| format!("{} not read", self.unread)));
         let advice = match exit {
             Exit::Done => "Every one is safe.",
-            Exit::Incomplete => "Keep the source until `dal preserve` has run.",
+            Exit::Incomplete if !self.is_in_doubt => {
+                "Keep the source until `dal preserve` has run."
+            }
+            _ if self.results.keys().eq([&Standing::Absent]) => {
+                "Keep the source. Files that were ingested, or put under other names, are found with --manifest."
+            }
             _ => "Keep the source.",
         };
         output.line(format_args!(

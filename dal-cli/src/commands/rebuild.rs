@@ -57,6 +57,9 @@ impl Command {
             problems => output
                 .line(format_args!("See the warnings above for {}.", count(problems, "problem"))),
         }
+        if !self.check {
+            output.line("Health now goes by the checks that were on record. `dal audit --all` reads every copy anew.");
+        }
         if found.read_only && !self.check {
             terminal::warning(
                 "this store is read-only, since another may be the writer. `dal rebuild --take-over` makes it the writer",

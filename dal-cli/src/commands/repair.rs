@@ -51,10 +51,13 @@ impl Command {
         if !roots.is_empty() {
             healed_before = heal_by_copying(&store, &bar, output).await?;
             match originals::supply(&store, Walk::new(roots, Vec::new())).await? {
-                None => terminal::note("No object is known to be lost, so no file was read."),
-                Some(0) => {
-                    terminal::warning("none of those files has the SHA-256 of a lost object")
-                }
+                None => terminal::note(
+                    "No object is known to be lost, so no file was read. `dal audit --all` looks for damage.",
+                ),
+                Some(0) => terminal::warning(
+                    "none of those files has the SHA-256 of a lost object. If they are a backup of a tier, \
+                     copy its containers back onto the tier instead, and repair again",
+                ),
                 Some(files) => terminal::note(format_args!(
                     "Found {} of lost objects.",
                     count(files, "original")

@@ -63,6 +63,9 @@ pub struct Status {
     /// Committed objects that are intact on too few tiers, or only in pieces.
     #[serde(default)]
     pub at_risk_objects: u64,
+    /// Containers that another names as the one before it, and that no rebuild has found. What they held is not known.
+    #[serde(default)]
+    pub gaps: u64,
     /// Transactions that are open or prepared.
     pub transactions: u64,
     /// The tiers in use.
@@ -195,7 +198,10 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
     let mut recent = lag::Recent::up_to(now);
     let (assessor, mut census) = (parts.assessor().for_many().await?, Census::default());
     let held = damage::held_for_a_decision(index).await?;
+    let (mut known, mut earlier) = (Vec::new(), Vec::new());
     while let Some(row) = rows.try_next().await? {
+        known.push(row.id);
+        earlier.extend(row.previous.filter(|_| row.state != ContainerState::Superseded));
         recent.consider(&row);
         census.add(&assessor, &row).await?;
         if row.state == ContainerState::Superseded && held.contains(&row.id) {
@@ -219,6 +225,15 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
     (status.lost_objects, status.accepted_losses) = (census.lost, census.accepted);
     status.at_risk_objects = census.at_risk;
     status.warnings.splice(0..0, census.warnings());
+    for id in earlier.into_iter().filter(|id| known.binary_search(id).is_err()) {
+        if index.container(id).await?.is_none() && !damage::is_given_up(index, id).await? {
+            status.gaps += 1;
+            status.warnings.push(format!(
+                "container {id} was on no tier when the index was built, and what it held is not known. Put a copy \
+                 of it back and run `dal rebuild`, or give it up with `dal repair --accept-loss {id} --reason TEXT --yes`"
+            ));
+        }
+    }
     let lag = match lag::noted(index).await? {
         Some(noted) => Some(noted),
         None => recent.look(index, tiers, reachable).await?,

@@ -99,7 +99,7 @@ async fn examine(store: &Store, drills: bool, messages: &mut Messages) -> bool {
     messages.add_findings(seen.results());
     let status = store.status().await.unwrap();
     let mut is_well = found.damaged + found.incomplete + found.unknown == 0;
-    is_well &= status.open_losses() + status.at_risk_objects == 0;
+    is_well &= status.open_losses() + status.at_risk_objects + u64::from(drills) * status.gaps == 0;
     seen.warnings().into_iter().chain(status.warnings).for_each(|text| messages.add(text));
     if is_well && drills {
         let (observer, seen) = watch();

@@ -1,6 +1,7 @@
 //! Whether each file is safe, and the ways on when one is not.
 
 mod comparing;
+mod doubts;
 mod losing;
 mod outputs;
 

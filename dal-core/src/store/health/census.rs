@@ -27,6 +27,15 @@ pub(crate) fn is_unreadable(id: ContainerId) -> String {
     )
 }
 
+/// What to say of a container that the index has learnt of only from damaged files.
+pub(crate) fn lacks_its_end(id: ContainerId) -> String {
+    format!(
+        "container {id} has lost its list of contents, and may have had more objects than are known. \
+         Put a good copy of it back and run `dal rebuild`, or go on with the known ones by \
+         `dal repair --accept-loss {id} --reason TEXT --yes`"
+    )
+}
+
 /// Up to this many of a container's objects are looked up one by one.
 const FEW: usize = 100;
 

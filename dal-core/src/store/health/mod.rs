@@ -14,7 +14,7 @@ pub(crate) mod spread;
 
 pub(crate) use assessor::Assessor;
 pub use census::Loss;
-pub(crate) use census::{Census, WAY_ON, is_on_no_tier, is_unreadable};
+pub(crate) use census::{Census, WAY_ON, is_on_no_tier, is_unreadable, lacks_its_end};
 pub use compare::{Comparison, Sought, Standing};
 pub use condition::Assessment;
 pub(crate) use condition::Condition;

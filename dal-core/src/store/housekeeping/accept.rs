@@ -114,7 +114,8 @@ impl Repairer<'_> {
         let has_file =
             row.is_staged() && self.preserver.staging.containers().await?.contains_key(&id);
         let has_good_copy = self.tiers.media().iter().any(|tier| row.counts_on(tier.id));
-        let objects = match has_file || has_good_copy {
+        let was_never_whole = row.is_sealed() && row.sealed.is_none();
+        let objects = match has_file || has_good_copy || was_never_whole {
             true => self.lost_in(&row).await?,
             false => self.index.objects_in(id).await?,
         };
@@ -133,7 +134,16 @@ impl Repairer<'_> {
         }
         let given_up = damage::lost_containers(self.index).await?;
         if lost.is_empty() && given_up.iter().all(|(container, _)| *container != id) {
-            return Err(has_nothing_lost(id));
+            // One that was given up for its restored predecessor has no heir to stand in the chain for it.
+            let stands_in = |row: Container| {
+                std::future::ready(
+                    row.state != ContainerState::Superseded && row.supersedes.contains(&id),
+                )
+            };
+            return match self.index.containers().try_any(stands_in).await? {
+                true => Err(has_nothing_lost(id)),
+                false => self.plan_gap(id, plan).await.map_err(|_| has_nothing_lost(id)),
+            };
         }
         lost.iter()
             .for_each(|object| _ = plan.entry(object.container).or_default().insert(object.id));
@@ -163,15 +173,32 @@ impl Repairer<'_> {
         accepted: &mut Accepted,
         observer: &Observer<Loss>,
     ) -> Result<()> {
+        if self
+            .index
+            .container(id)
+            .await?
+            .is_some_and(|row| row.state == ContainerState::Superseded)
+        {
+            accepted.containers += 1;
+            return self
+                .preserver
+                .journal
+                .append(Facts::one(format!("{LOST_CONTAINER}{id}"), acceptance))
+                .await;
+        }
         // The first word stands.
         let (asked, known) = (objects.clone(), damage::remains_in(self.index, id).await?);
         objects.retain(|id| known.get(id).is_none_or(Option::is_none));
+        for id in asked.difference(&objects) {
+            observer
+                .warn(format_args!("the loss of {id} was accepted before, and that reason stands"));
+        }
         if asked.is_empty() || !objects.is_empty() || self.is_nowhere(id).await? {
             self.enter_if_unknown(id).await?;
             let original = self.preserver.best_of(id, observer).await?;
             let marks = objects.into_iter().map(|id| (id, Some(acceptance.clone())));
             let mut edits = Edits { accepted: marks.collect(), ..Edits::default() };
-            if original.size == 0 {
+            if original.size == 0 || original.may_lack_objects() {
                 edits.records.push(Facts::one(format!("{LOST_CONTAINER}{id}"), acceptance));
                 accepted.containers += 1;
             }

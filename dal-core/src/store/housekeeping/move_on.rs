@@ -6,7 +6,7 @@ use futures::TryStreamExt;
 
 use super::Repairer;
 use crate::store::checks::{Finding, Findings};
-use crate::store::health::{is_on_no_tier, is_unreadable};
+use crate::store::health::{is_on_no_tier, is_unreadable, lacks_its_end};
 use crate::store::preserve::Edits;
 use crate::store::tiers::TierInUse;
 use crate::{
@@ -74,6 +74,9 @@ impl Repairer<'_> {
         observer: &Observer<Finding>,
     ) -> Result<Option<Error>> {
         let original = self.preserver.best_of(id, observer).await?;
+        if original.may_lack_objects() {
+            return Err(Error::corrupt(lacks_its_end(id)));
+        }
         self.preserver.replace(original, &Edits::default(), observer).await
     }
 

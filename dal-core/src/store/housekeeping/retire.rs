@@ -61,7 +61,20 @@ impl Retirer<'_> {
         let needed = self.min_copies.unwrap_or(answering.max(1));
         let mut rows = self.preserved();
         while let Some(row) = rows.try_next().await? {
-            if let Err(error) = require_enough(name, &row, holders(&row, &survey).count(), needed) {
+            if let Err(mut error) =
+                require_enough(name, &row, holders(&row, &survey).count(), needed)
+            {
+                for (tier, listing) in
+                    survey.tiers.iter().filter(|(tier, _)| row.counts_on(tier.id))
+                {
+                    if listing.as_ref().is_ok_and(|listed| !listed.has_all_of(&row)) {
+                        self.recorder.note_fault(&row, tier, self.who).await?;
+                        error = error.context(format_args!(
+                            "a copy on tier {} is missing or has another size",
+                            tier.name
+                        ));
+                    }
+                }
                 return Err(self.with_way_on(name, error).await);
             }
         }

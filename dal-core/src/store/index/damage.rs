@@ -81,6 +81,10 @@ pub(crate) async fn held_for_a_decision(index: &Index) -> Result<BTreeSet<Contai
     Ok(held)
 }
 
+pub(crate) async fn is_given_up(index: &Index, container: ContainerId) -> Result<bool> {
+    Ok(index.get(FACTS, format!("{}{container}", remains::LOST_CONTAINER)).await?.is_some())
+}
+
 /// The containers whose loss a person has accepted.
 pub(crate) async fn lost_containers(index: &Index) -> Result<Vec<(ContainerId, Acceptance)>> {
     let mut facts = index.scan(Space::<Acceptance>::new(FACTS.name()), remains::LOST_CONTAINER);

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::error::unless_corrupt;
+use crate::format;
 use crate::format::cursor::File;
 use crate::format::record::Record;
 use crate::format::scan::{Beyond, Scan};
 use crate::format::tail::Tail;
-use crate::format::{self, keys};
 use crate::store::index::Index;
 use crate::store::staging::Staging;
 use crate::{Container, ContainerId, Error, Object, ObjectId, Result, TxId};
@@ -90,17 +90,22 @@ impl Original {
         objects
     }
 
-    /// Keeps the bytes of an unsealed original that no record accounts for. Gives a warning for each stretch.
+    /// Whether it may have had objects that neither the index nor what is left of it knows of.
+    pub(crate) fn may_lack_objects(&self) -> bool {
+        self.lacks_records && self.row.sealed.is_none()
+    }
+
+    /// Keeps the bytes of an original that no record accounts for. Gives a warning for each stretch.
     pub(crate) async fn set_aside(
         &self,
         staging: &Staging,
         torn: &BTreeSet<ObjectId>,
     ) -> Result<Vec<String>> {
         let (id, scan, mut warnings) = (self.row.id, &self.scan, Vec::new());
-        if self.row.is_sealed() || self.size == 0 {
+        if self.row.is_sealed() && !self.may_lack_objects() || self.size == 0 {
             return Ok(warnings);
         }
-        let end = if scan.beyond == Beyond::Doubtful {
+        let end = if scan.beyond == Beyond::Doubtful || self.row.is_sealed() {
             self.size
         } else {
             scan.end.max(self.row.size).min(self.size)
@@ -115,7 +120,7 @@ impl Original {
         for range in
             scan.unaccounted(&accounted, end).into_iter().filter(|range| range.end > prologue)
         {
-            let key = staging.set_aside(keys::staging::container(id), range).await?;
+            let key = staging.keep_aside(&id.to_string(), self.file.clone(), range).await?;
             warnings.push(format!(
                 "container {id} had bytes that no record accounts for; staging keeps them in {key}"
             ));

@@ -1,6 +1,6 @@
 //! Verified reads: staging, then display, then preservation, block by block.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::task::{Context, Poll};
 use std::{ops::Range, pin::Pin, sync::Arc};
 
@@ -191,7 +191,28 @@ impl Reader {
             .recorder
             .check(&at.container, place.0.as_deref(), method, who)
             .failed(*result, cause);
-        self.recorder.record(check, vec![at.object.id]).await
+        let mut damaged = self.past_the_end(at, place).await?;
+        damaged.insert(at.object.id);
+        self.recorder.record(check, damaged.into_iter().collect()).await
+    }
+
+    /// The objects that a tier's copy is too short for. They would otherwise go on counting as intact there.
+    async fn past_the_end(&self, at: &Located, place: &Place) -> Result<BTreeSet<ObjectId>> {
+        let Some(tier) = place.0.as_ref().and_then(|tier| tier.configured().ok()) else {
+            return Ok(BTreeSet::new());
+        };
+        let found = tier.backend.stat(&tier::file(at.container.id, TAR)).await;
+        let Some(length) =
+            found.ok().map(|entry| entry.size).filter(|&size| size < at.container.size)
+        else {
+            return Ok(BTreeSet::new());
+        };
+        let objects = self.catalog.index.objects_in(at.container.id).await?;
+        Ok(objects
+            .iter()
+            .filter(|object| object.ends_after(length))
+            .map(|object| object.id)
+            .collect())
     }
 }
 

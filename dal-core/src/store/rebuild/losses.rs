@@ -2,7 +2,7 @@
 
 use super::rebuilder::{Rebuilder, listed_copy};
 use crate::backend::Batch;
-use crate::store::index::{merge_check, put_container};
+use crate::store::index::{damage, merge_check, put_container};
 use crate::{Container, ContainerId, CopyState, Result, Subject};
 
 impl Rebuilder<'_> {
@@ -10,6 +10,7 @@ impl Rebuilder<'_> {
         let id = row.id;
         if let Some(previous) = row.previous
             && self.index.container(previous).await?.is_none()
+            && !damage::is_given_up(self.index, previous).await?
         {
             self.problem(format_args!("there is a gap: container {previous}, sealed before {id}, is on no tier within reach. {}", give_up(previous)));
         }
