@@ -11,7 +11,7 @@ use crate::{Error, Result};
 /// Those that a name is tried in when something else can tell which is right, the commonest first.
 const COMMON: [u16; 26] = [
     1252, 437, 850, 932, 936, 949, 950, 866, 1251, 852, 1250, 10000, 1253, 737, 1254, 857, 1255,
-    862, 1256, 720, 1257, 775, 874, 20866, 51932, 28592,
+    862, 1256, 720, 1257, 775, 874, 20866, 20932, 28592,
 ];
 
 /// An encoding in which ASCII, and so a slash, is itself.
