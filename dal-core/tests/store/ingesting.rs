@@ -14,6 +14,9 @@ use futures::TryStreamExt;
 use crate::rig::*;
 use crate::sim::Fault;
 
+/// The one file, and what a package says of it.
+const OBJECTS_OF_A_PACKAGE: u64 = 7;
+
 /// In memory where there is such a place, since every deposit syncs many files.
 pub(crate) fn scratch() -> tempfile::TempDir {
     tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap()
@@ -53,7 +56,7 @@ async fn deposit_through(fault: Fault, calls: u64) -> bool {
         if deposit.status == DepositStatus::Failed {
             assert_eq!(
                 store.status().await.unwrap().objects,
-                6,
+                OBJECTS_OF_A_PACKAGE,
                 "a failed deposit stored something"
             );
         }
@@ -70,7 +73,7 @@ async fn deposit_through(fault: Fault, calls: u64) -> bool {
     }
     let items: Vec<_> = ingest.items(ItemQuery::default()).try_collect().await.unwrap();
     assert_eq!((items.len(), items[0].packages.len()), (1, deposits.len()));
-    assert_eq!(store.status().await.unwrap().objects, 6 * deposits.len() as u64);
+    assert_eq!(store.status().await.unwrap().objects, OBJECTS_OF_A_PACKAGE * deposits.len() as u64);
     ingest
         .archive()
         .entity_dip(&items[0].id.to_string(), "tree", &Default::default())
@@ -160,7 +163,10 @@ fn an_orchestrator_can_run_each_service_alone_and_again_with_one_of_its_own() {
             );
         }
         let deposit = ingest.retry_deposit(id).await.unwrap();
-        assert_eq!((deposit.package, store.status().await.unwrap().objects), (Some(1), 6));
+        assert_eq!(
+            (deposit.package, store.status().await.unwrap().objects),
+            (Some(1), OBJECTS_OF_A_PACKAGE)
+        );
         let archive = ingest.archive();
         let files = archive
             .list_entities(Some(dal_core::archive::EntityType::File), None, 9)
