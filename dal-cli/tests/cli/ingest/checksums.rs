@@ -10,7 +10,13 @@ fn folder(desk: &Desk, number: usize, changes: &str) -> String {
     name
 }
 
-const LISTS: [&str; 12] = [
+const LISTS: [&str; 18] = [
+    "b2sum a.txt > checksums.txt",
+    "b2sum -l 256 a.txt > B2SUMS",
+    "sha256sum a.txt > hashes.txt",
+    "md5sum -z sub/* a.txt > files.md5",
+    "md5sum a.txt | sed 's/  /  5  /' > files.md5",
+    "md5sum a.txt | sed 's/$/   # master/' > files.md5",
     "md5sum a.txt sub/* > files.md5",
     "sha256sum -b ./a.txt sub/* > SHA256SUMS",
     "touch MD5SUMS; md5sum MD5SUMS a.txt > m; mv m MD5SUMS",
@@ -32,7 +38,7 @@ fn a_list_for_the_whole_submission_is_checked_and_refuses_it() {
         let name = folder(&desk, number, list);
         let deposit = desk.ingest(&name);
         assert_quiet(&deposit);
-        assert!(has(&deposit["steps"], "all is right in 1 of 1"), "{list}: {deposit}");
+        assert!(has(&deposit["steps"], "all of it is right"), "{list}: {deposit}");
         desk.write(format!("{name}/a.txt"), "changed");
         desk.refuses(&name, "does not have the stated checksum");
     }
@@ -105,4 +111,13 @@ fn bags_in_every_algorithm_of_bagit_py_and_with_no_payload_are_archived() {
 
     let plain = folder(&desk, 9, "mv sub data; echo 'sample 1' > manifest-of-samples.txt");
     assert_eq!(desk.dip(&desk.ingest(&plain), ""), desk.texts(plain));
+}
+
+#[test]
+fn a_list_in_a_form_that_is_not_read_gets_a_warning() {
+    let desk = Desk::new();
+    let lists = ["echo a.txt 9271EE57 > x.sfv", "md5sum a.txt | sed 's/  /,/' > md5sums.csv"];
+    for (number, list) in lists.into_iter().enumerate() {
+        assert_warns(&desk.ingest(&folder(&desk, number, list)), "could be checked");
+    }
 }

@@ -48,10 +48,14 @@ impl Algorithm {
         })
     }
 
-    /// The usual one whose checksums have so many hex digits.
-    pub(crate) fn with_digits(digits: usize) -> Option<Self> {
+    /// Those whose checksums have so many hex digits, the usual one first.
+    pub(crate) fn with_digits(digits: usize) -> impl Iterator<Item = Self> {
         let usual = [Self::Md5, Self::Sha1, Self::Sha224, Self::Sha256, Self::Sha384, Self::Sha512];
-        usual.into_iter().find(|algorithm| algorithm.digits() == digits)
+        let all = (usual.into_iter())
+            .chain([160, 256, 384, 512].map(Self::Blake2b))
+            .chain([224, 256, 384, 512].map(Self::Sha3))
+            .chain([Self::Blake2s, Self::Sha512Half]);
+        all.filter(move |algorithm| algorithm.digits() == digits)
     }
 
     pub(crate) fn digits(self) -> usize {

@@ -18,8 +18,8 @@ impl<'a> Kind<'a> {
     /// `None` unless it is named like `SHA256SUMS`, `a.iso.md5`, `manifest-md5.txt` or `checksums.txt`.
     pub(super) fn of(name: &'a str) -> Option<Self> {
         let lower = name.to_ascii_lowercase();
-        let (bare, is_text) =
-            lower.strip_suffix(".txt").map_or((&*lower, false), |bare| (bare, true));
+        let bare = [".txt", ".asc", ".csv", ".tsv"].iter().find_map(|end| lower.strip_suffix(end));
+        let (bare, is_text) = (bare.unwrap_or(&lower), bare.is_some());
         let of_word = |word: &str| {
             let short = word.strip_suffix("sums").or(word.strip_suffix("sum"));
             // By itself, "b2" is more often a shelf mark.
@@ -33,9 +33,9 @@ impl<'a> Kind<'a> {
         let words = || bare.split(['-', '_', ' ']);
         let algorithm =
             of_word(bare.strip_prefix("manifest-").unwrap_or(bare)).or(words().find_map(of_word));
-        let is_generic = words().any(|word| ["checksum", "checksums"].contains(&word));
+        let is_generic = words().any(|word| ["checksum", "checksums", "hashes"].contains(&word));
         let is_plain = is_text || !bare.contains('.');
-        (is_plain && (algorithm.is_some() || is_generic))
+        (is_plain && (algorithm.is_some() || is_generic) || bare.ends_with(".sfv"))
             .then_some(Self { algorithm, beside: None })
     }
 }
@@ -60,6 +60,15 @@ struct Line {
 }
 
 impl Line {
+    /// The one that is named, or else all that give a checksum of this length.
+    fn algorithms(&self, kind: Kind<'_>) -> Vec<Algorithm> {
+        let digits = self.checksum.len();
+        match self.algorithm.or(kind.algorithm).filter(|named| named.digits() == digits) {
+            Some(named) => vec![named],
+            None => Algorithm::with_digits(digits).collect(),
+        }
+    }
+
     fn read(line: &str) -> Option<Self> {
         let (line, is_escaped) =
             line.strip_prefix('\\').map_or((line.trim_start(), false), |rest| (rest, true));
@@ -98,24 +107,26 @@ pub(super) fn check(evidence: &Evidence<'_>, own: usize, kind: Kind<'_>) -> Resu
     let folder = evidence.path(own).trim_end_matches(|c| c != '/');
     let lines = tags::lines(&evidence.read(own)?, UTF_8);
     let mut unread = 0;
-    for text in lines.iter().filter(|line| !line.starts_with(['#', ';'])) {
+    let lines = lines.iter().flat_map(|line| line.split_terminator('\0'));
+    for text in lines.filter(|line| !line.starts_with(['#', ';'])) {
         let Some(line) = Line::read(text) else {
             unread += 1;
             continue;
         };
         let is_bare = matches!(line.path.trim(), "" | "-");
         let path = if is_bare { kind.beside.unwrap_or_default() } else { &line.path };
-        let by_length = || Algorithm::with_digits(line.checksum.len());
-        let fits = |algorithm: &Algorithm| algorithm.digits() == line.checksum.len();
-        let algorithm = line.algorithm.or(kind.algorithm).filter(fits).or_else(by_length);
-        match (find(evidence, folder, path), algorithm) {
+        let algorithms = line.algorithms(kind);
+        let found = readings(path).find_map(|path| find(evidence, folder, path));
+        match (found, algorithms.first()) {
             // `md5sum * > MD5SUMS` lists the list as it was while empty.
             (Some(at), _) if at == own => {}
-            (Some(at), Some(algorithm)) => {
+            (Some(at), Some(_)) => {
                 checked.listed.push(at);
-                match evidence.has(at, algorithm, &line.checksum)? {
-                    true => checked.matching += 1,
-                    false => {
+                let has = |&algorithm| evidence.has(at, algorithm, &line.checksum);
+                let mut answers = algorithms.iter().map(has);
+                match answers.find(|answer| !matches!(answer, Ok(false))).transpose()? {
+                    Some(_) => checked.matching += 1,
+                    None => {
                         checked.faults.push(format!("{path:?} does not have the stated checksum"))
                     }
                 }
@@ -135,6 +146,14 @@ pub(super) fn check(evidence: &Evidence<'_>, own: usize, kind: Kind<'_>) -> Resu
         checked.unchecked.push(format!("lines that are not a checksum and a path: {unread}"));
     }
     Ok(checked)
+}
+
+/// The path as it stands, then without a size before it, or a comment after it.
+fn readings(path: &str) -> impl Iterator<Item = &str> {
+    let sized = path.split_once([' ', '\t']).filter(|(size, _)| size.parse::<u64>().is_ok());
+    let after_size = sized.map(|(_, rest)| rest.trim_start());
+    let before_comment = path.split_once(" #").map(|(path, _)| path.trim_end());
+    [Some(path), after_size, before_comment].into_iter().flatten()
 }
 
 /// A path is from the list's folder, or from where its maker stood.

@@ -77,7 +77,11 @@ impl Checks {
         let others = (!sources.is_empty()).then(|| {
             let (first, count) = (sources[..sources.len().min(5)].join(", "), sources.len());
             let more = if count > 5 { " and more" } else { "" };
-            format!("Checked what is stated in {first}{more}: all is right in {sound} of {count}.")
+            let outcome = match count - sound {
+                0 => "all of it is right".into(),
+                doubtful => format!("see the warnings for {doubtful} of these"),
+            };
+            format!("Checked what is stated in {first}{more}: {outcome}.")
         });
         let is_check = self.bag.is_some() || others.is_some();
         let sentences: Vec<_> = [own].into_iter().chain(others).chain(whole).collect();
