@@ -3,6 +3,9 @@
 use super::packers::{Entry, PACKERS, SETTING, random_tree, seeds, snapshot};
 use super::*;
 
+/// From 1980 to 2038.
+const EVERY_FORMAT_HOLDS: std::ops::Range<i64> = 315_532_800..1 << 31;
+
 fn compare(desk: &Desk, archive: &str, seed: u64) {
     let ingest = format!(
         "{SETTING}; dal ingest {archive} --name {archive} --json; rm -rf dip; dal dip {archive} -o dip >&2"
@@ -33,8 +36,11 @@ fn compare(desk: &Desk, archive: &str, seed: u64) {
         let any = |is_alike: &dyn Fn(&Entry) -> bool| others.iter().any(|other| is_alike(other));
         let is_warned = has(&deposit["warnings"], "setuid");
         assert!(any(&|other| other.content == own.content), "{context}: {path:?}");
+        // The packer may have spoilt a far date, and the unpacker has no say under this name.
+        let is_unjudged = !theirs.contains_key(path)
+            && any(&|other| !EVERY_FORMAT_HOLDS.contains(&other.modified));
         assert!(
-            any(&|other| other.modified == own.modified),
+            is_unjudged || any(&|other| other.modified == own.modified),
             "{context}: {path:?} {own:?} {others:?}"
         );
         assert!(

@@ -143,3 +143,13 @@ fn a_work_is_kept_whole_and_so_is_an_archive_with_an_unknown_extension() {
     assert_warns(&desk.ingest("bag.dat"), "kept whole, as a xz file");
     assert_warns(&desk.ingest("work.tar --packaging binary"), "kept whole, as a tar file");
 }
+
+#[test]
+fn a_member_that_is_there_again_has_its_later_mode_and_date() {
+    let desk = Desk::new();
+    desk.write("z/a", "one");
+    desk.shell("tar cf z.tar z; chmod 600 z/a; touch -d @1000 z/a; tar rf z.tar z/a").exits(0);
+    let found =
+        desk.shell("dal ingest z.tar >&2; dal dip z -o out >&2; stat -c '%a %Y' out/data/a");
+    assert_eq!(found.exits(0).text().trim(), "600 1000");
+}

@@ -176,3 +176,14 @@ fn a_zip_that_cannot_be_read_whole_is_refused_saying_why() {
         submissions.split(' ').for_each(|submission| desk.refuses(submission, words));
     }
 }
+
+#[test]
+#[ignore = "needs zip"]
+fn a_split_zip_that_fitted_into_one_part_is_archived() {
+    let desk = Desk::new();
+    desk.write("a", "one");
+    desk.shell("zip -s 1m one.zip a").exits(0);
+    let deposit = desk.ingest("one.zip");
+    assert_quiet(&deposit);
+    assert_eq!(desk.dip(&deposit, ""), files(&[("a", "one")]));
+}

@@ -92,7 +92,7 @@ fn choose_form(
                     .iter()
                     .any(|end| name.to_ascii_lowercase().ends_with(end))
             {
-                let says = "the submission is no zip, tar, gzipped tar or bzipped tar, so it is kept as one file";
+                let says = "the submission is no zip, tar, gzipped tar or bzipped tar by its first bytes, so it is kept as one file";
                 sink.ledger.warn("", says);
             }
             Ok(form.filter(|&form| !sniff::is_work(file, form, name, sink)))

@@ -22,7 +22,8 @@ const FILES_PER_FOLDER: usize = 1000;
 pub(super) const NANOSECONDS: i128 = 1_000_000_000;
 
 const ODD_NAMES: &str = "some names are not UTF-8, and their bytes are kept as they came. \
-    To have them read, deposit it again with --encoding, such as cp850, cp932 or cp1251";
+    To have them read, deposit it again with --encoding, such as cp850, cp932 or cp1251, \
+    and with another --name";
 
 /// A file's place below a folder: its number, and the extension that programs may go by.
 pub(crate) fn stored_name(number: usize, path: &str) -> String {
@@ -165,12 +166,13 @@ impl Sink {
     ) -> Result<u64> {
         let file = self.write(member, expected, content, Budget::spend)?;
         let size = file.size;
-        match self.by_path.get(&file.path).map(|&earlier| &self.files[earlier]) {
+        match self.by_path.get(&file.path).map(|&earlier| &mut self.files[earlier]) {
             None => drop(self.keep(file)),
             // Its reader says that it is cut short.
             Some(_) if size < expected => {}
             Some(earlier) if earlier.sha256 == file.sha256 => {
                 self.ledger.note(file.path.as_str(), "it is there again, with the same bytes");
+                (earlier.modified, earlier.mode) = (file.modified, file.mode);
                 let place = self.folder.join(&file.stored);
                 fs::remove_file(&place).map_err(at(&place))?;
             }

@@ -51,7 +51,10 @@ pub(super) fn form(file: &mut (impl BufRead + Seek), name: &str) -> Result<Optio
             }
         };
     }
-    if start.starts_with(b"PK\x07\x08") || is_named_as_middle_part(name) {
+    if start.starts_with(zip::SPLIT_MARK) && zip::is_only_part(file) {
+        return Ok(Some(Form::Zip));
+    }
+    if start.starts_with(zip::SPLIT_MARK) || is_named_as_middle_part(name) {
         return Err(zip::split());
     }
     if ZIP_MARKS.iter().any(|mark| start.starts_with(mark)) {

@@ -23,6 +23,7 @@ use crate::{Error, Result};
 
 const LOCAL_HEADER: &[u8] = b"PK\x03\x04";
 const DESCRIPTOR: &[u8] = b"PK\x07\x08";
+pub(super) const SPLIT_MARK: &[u8] = DESCRIPTOR;
 
 /// Without Zip64, a size or an offset starts again at 0 after this.
 const WRAP: u64 = 1 << 32;
@@ -38,11 +39,20 @@ fn damaged(fault: impl std::fmt::Display) -> Error {
     Error::invalid(format!("the submission is damaged or cut short: {fault}"))
 }
 
-/// Whether the file ends as a zip does, and says that it is not the first disk.
-pub(super) fn is_last_part(file: &mut (impl Read + Seek)) -> bool {
+/// The number of its disk, if the file ends as a zip does.
+fn last_disk(file: &mut (impl Read + Seek)) -> Option<u64> {
     let mut end = [0; 22];
-    let read = file.seek(SeekFrom::End(-22)).and_then(|_| file.read_exact(&mut end));
-    read.is_ok() && end.starts_with(directory::END) && !matches!(end[4..6], [0, 0] | [0xFF, 0xFF])
+    file.seek(SeekFrom::End(-22)).and_then(|_| file.read_exact(&mut end)).ok()?;
+    end.starts_with(directory::END).then(|| number(&end, 4, 2))
+}
+
+pub(super) fn is_last_part(file: &mut (impl Read + Seek)) -> bool {
+    last_disk(file).is_some_and(|disk| !matches!(disk, 0 | 0xFFFF))
+}
+
+/// A zip that was to be split may have fitted into one part.
+pub(super) fn is_only_part(file: &mut (impl Read + Seek)) -> bool {
+    last_disk(file) == Some(0)
 }
 
 /// The members' names, as they are stated.
@@ -85,7 +95,8 @@ pub(super) fn read(mut file: impl BufRead + Seek, sink: &mut Sink) -> Result<Tal
         entries.sort_by_key(|entry| entry.offset);
     }
     let mut zip = Zip { file, sink, tally: Tally::of("zip"), directory, may_wrap };
-    let marker = if bytes_at(&mut zip.file, 0, 4)? == b"PK00" { 4 } else { 0 };
+    let first = bytes_at(&mut zip.file, 0, 4)?;
+    let marker = if first == b"PK00" || first == SPLIT_MARK { 4 } else { 0 };
     zip.tally.add(Part::Headers, marker);
     let mut at = zip.place_of(entries.first(), marker)?;
     zip.read_gap(marker, at)?;
