@@ -202,7 +202,10 @@ async fn a_contractor_cannot_read_list_or_add_to_anothers_holdings() {
         .await;
 
     // Neither the item's id as a name, nor a link to it, reaches it.
-    assert_ne!(site.deposit(&ann, &format!("name={item}"), "mine").await["item"], item);
+    ask(format!("POST /v1/deposits?name={item}"))
+        .body("mine")
+        .gets_refused(409, "contractor")
+        .await;
     let intruder = file("a", &format!("urn:dal:object:{object}"), false, "");
     site.deposit(
         &ann,

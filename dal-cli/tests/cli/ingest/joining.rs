@@ -168,3 +168,15 @@ fn a_withdrawal_that_misses_says_so_to_those_who_may_know() {
     let seen = desk.shell(&all).exits(0);
     assert!(!seen.text().contains("dublin") && !seen.stderr.contains("dublin"));
 }
+
+#[test]
+fn a_withdrawal_that_makes_a_new_item_says_so() {
+    let desk = Desk::new();
+    desk.write("oral.txt", "a");
+    desk.ingest("oral.txt --publish public");
+    assert_warns(
+        &desk.ingest("oral.txt --name orl --publish none"),
+        "no earlier item was withdrawn",
+    );
+    assert_quiet(&desk.ingest("oral.txt --name oral --publish none"));
+}

@@ -64,6 +64,12 @@ impl Ingest {
         let is_aimed = deposit.named
             || deposit.publish.is_some()
             || deposit.contractor == Contractor::default();
+        if is_withdrawal && deposit.package == Some(1) {
+            deposit.warnings.push(format!(
+                "it made a new item named {:?}, so no earlier item was withdrawn. To withdraw one, give its --name",
+                deposit.name
+            ));
+        }
         if !is_withdrawal && (!is_aimed || deposit.package.is_some_and(|number| number > 1)) {
             return Ok(deposit);
         }
