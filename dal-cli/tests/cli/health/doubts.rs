@@ -16,7 +16,10 @@ fn preserved() -> Desk {
 fn a_container_that_lost_its_end_with_the_index_waits_for_a_person_and_keeps_its_bytes() {
     let desk = preserved();
     let id = desk.ok("containers --json").column("id").remove(0);
-    let cut = desk.ok("ls --json").json()[2]["offset"].as_u64().unwrap() + 100;
+    let mut objects = desk.ok("ls --json").json();
+    objects.sort_by_key(|object| object["offset"].as_u64());
+    let cut = objects[2]["offset"].as_u64().unwrap() + 100;
+    let first = text(&objects[0]["name"]).replace("src/", "");
     desk.shell(&format!("truncate -s {cut} {TIERS}/*.tar; rm dal-store/index.redb; dal rebuild"))
         .exits(3);
     let before = desk.tree("dal-store/tiers");
@@ -26,7 +29,7 @@ fn a_container_that_lost_its_end_with_the_index_waits_for_a_person_and_keeps_its
 
     desk.ok(&format!("repair --accept-loss {id} --reason flood --yes"));
     desk.shell("dal audit --all; dal rebuild --check").exits(0);
-    desk.shell(&format!("grep -rq {} dal-store", "a".repeat(900))).exits(0);
+    desk.shell(&format!("grep -rq {} dal-store", first.repeat(900))).exits(0);
 }
 
 #[test]
