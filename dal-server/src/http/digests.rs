@@ -1,5 +1,8 @@
 //! The digests that a request states, and the one that a response does.
 
+use std::sync::{Arc, OnceLock};
+
+use axum::http::header::TRAILER;
 use axum::http::{HeaderMap, HeaderName};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use dal_core::backend::ByteStream;
@@ -96,6 +99,44 @@ impl Stated {
             compare("MD5", as_md5.map(|hasher| hasher.finalize().into()), md5)?;
         })
     }
+}
+
+/// Ends `body` in an error unless it has the digests that its `trailers` state.
+///
+/// The slower algorithms run only if the `Trailer` header announces a digest.
+pub(super) fn check_trailers(
+    mut body: ByteStream,
+    headers: &HeaderMap,
+    trailers: Arc<OnceLock<HeaderMap>>,
+) -> ByteStream {
+    let names =
+        headers.get_all(TRAILER).iter().map(|names| String::from_utf8_lossy(names.as_bytes()));
+    let names = names.collect::<String>().to_ascii_lowercase();
+    let is_announced = names.contains("digest") || names.contains("content-md5");
+    Box::pin(async_stream::try_stream! {
+        let mut as_sha256 = sha2::Sha256::new();
+        let mut others = is_announced.then(|| (sha2::Sha512::new(), md5::Md5::new()));
+        while let Some(chunk) = body.try_next().await? {
+            as_sha256.update(&chunk);
+            if let Some((as_sha512, as_md5)) = &mut others {
+                as_sha512.update(&chunk);
+                as_md5.update(&chunk);
+            }
+            yield chunk;
+        }
+        let Stated { sha256, sha512, md5 } = trailers.get().map(Stated::in_headers).transpose()?.unwrap_or_default();
+        compare("SHA-256", Some(as_sha256.finalize().into()), sha256.map(|stated| *stated.as_bytes()))?;
+        match others {
+            Some((as_sha512, as_md5)) => {
+                compare("SHA-512", Some(as_sha512.finalize().into()), sha512)?;
+                compare("MD5", Some(as_md5.finalize().into()), md5)?;
+            }
+            None if sha512.is_some() || md5.is_some() => {
+                Err(invalid("a trailer with sha-512 or md5 must be announced in the Trailer header"))?;
+            }
+            None => {}
+        }
+    })
 }
 
 pub(super) fn compare<const N: usize>(

@@ -1,17 +1,20 @@
 //! A request's body on its way into the store, within the limits on number and idle time.
 
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use axum::body::{Body, HttpBody};
 use axum::extract::{FromRequest, Request};
-use axum::http::header::{CONTENT_ENCODING, CONTENT_RANGE, CONTENT_TYPE};
-use axum::http::{HeaderMap, StatusCode};
+use axum::http::header::{CONTENT_ENCODING, CONTENT_RANGE, CONTENT_TYPE, TRANSFER_ENCODING};
+use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use dal_core::backend::ByteStream;
 use dal_core::{Digest, ErrorKind};
 use futures::StreamExt;
 use tokio::sync::OwnedSemaphorePermit;
 
-use super::digests::Stated;
+use super::digests::{self, Stated};
 use super::{Answer, Problem};
 use crate::{invalid, server::App};
 
@@ -37,7 +40,7 @@ impl Upload {
                 hasher.iter_mut().for_each(|hasher| hasher.update(&chunk));
                 yield chunk;
             }
-            super::digests::compare("SHA-256", hasher.map(|hasher| *hasher.finish().as_bytes()), stated.map(|stated| *stated.as_bytes()))?;
+            digests::compare("SHA-256", hasher.map(|hasher| *hasher.finish().as_bytes()), stated.map(|stated| *stated.as_bytes()))?;
         })
     }
 }
@@ -66,7 +69,12 @@ impl FromRequest<App> for Upload {
             ))
         })?;
         let (size, sha256) = (body.size_hint().exact(), stated.sha256);
-        let body = stated.check(stream(body, app.settings.idle_timeout));
+        let (body, trailers) = with_trailers(body, app.settings.idle_timeout);
+        let mut body = stated.check(body);
+        // Only a body in chunks can have trailers.
+        if size.is_none() {
+            body = digests::check_trailers(body, &headers, trailers);
+        }
         Ok(Self { body, size, sha256, headers, slot })
     }
 }
@@ -74,8 +82,11 @@ impl FromRequest<App> for Upload {
 /// Why the body is not the file itself, if it is not. The wrapping would be preserved in its place.
 fn wrapping(headers: &HeaderMap) -> Option<&'static str> {
     let is_form = |stated: &[u8]| stated.to_ascii_lowercase().starts_with(b"multipart/form-data");
-    if headers.get(CONTENT_ENCODING).is_some_and(|coding| coding != "identity") {
+    let is_coded = |codings: &HeaderValue| !codings.as_bytes().eq_ignore_ascii_case(b"chunked");
+    if headers.get_all(CONTENT_ENCODING).iter().any(|coding| coding != "identity") {
         Some("send the bytes as they are to be stored, with no Content-Encoding")
+    } else if headers.get_all(TRANSFER_ENCODING).iter().any(is_coded) {
+        Some("send the bytes as they are to be stored, with no Transfer-Encoding but chunked")
     } else if headers.get(CONTENT_TYPE).is_some_and(|stated| is_form(stated.as_bytes())) {
         Some("send the file as the whole body, not in a form: with curl, use -X POST -T FILE")
     } else {
@@ -84,11 +95,23 @@ fn wrapping(headers: &HeaderMap) -> Option<&'static str> {
 }
 
 pub(super) fn stream(body: Body, idle: Duration) -> ByteStream {
-    let mut chunks = body.into_data_stream();
-    Box::pin(async_stream::try_stream! {
+    with_trailers(body, idle).0
+}
+
+/// The trailers are there once the stream has ended.
+fn with_trailers(mut body: Body, idle: Duration) -> (ByteStream, Arc<OnceLock<HeaderMap>>) {
+    let trailers = Arc::new(OnceLock::new());
+    let received = trailers.clone();
+    let chunks = async_stream::try_stream! {
         let stalled = |_| invalid(format!("the upload stood still for {idle:?}, which is the limit"));
-        while let Some(chunk) = tokio::time::timeout(idle, chunks.next()).await.map_err(stalled)? {
-            yield chunk.map_err(|error| invalid(format!("the upload broke off: {error}")))?;
+        loop {
+            let next = poll_fn(|context| Pin::new(&mut body).poll_frame(context));
+            let Some(frame) = tokio::time::timeout(idle, next).await.map_err(stalled)? else { break };
+            match frame.map_err(|error| invalid(format!("the upload broke off: {error}")))?.into_data() {
+                Ok(chunk) => yield chunk,
+                Err(other) => drop(received.set(other.into_trailers().unwrap_or_default())),
+            }
         }
-    })
+    };
+    (Box::pin(chunks), trailers)
 }

@@ -8,4 +8,5 @@ mod deposits;
 mod downloads;
 mod site;
 mod sword;
+mod trailers;
 mod uploads;
