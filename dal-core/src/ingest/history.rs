@@ -35,10 +35,11 @@ impl Ingest {
                 yield work(&item, ingest.items.health_of(&item.packages).await?);
             }
 
+            let mut agents = Agents::default();
             let mut objects = store.list("");
             while let Some(row) = objects.try_next().await? {
                 if period.contains(&row.stored) {
-                    yield stored(&row);
+                    yield stored(&row, &mut agents);
                 }
             }
             // Several containers can have one predecessor, whose events are in the history of each.
@@ -46,19 +47,20 @@ impl Ingest {
             while let Some(row) = containers.try_next().await? {
                 let mut events = store.log(row.id).await?;
                 events.retain(|event| period.contains(&event.time) && !told.contains(&event.container));
-                for event in &events {
-                    yield of_container(event);
+                // Asking for a restore, or failing to reach a tier, checks nothing.
+                for event in events.iter().filter(|event| !event.result.is_incomplete()) {
+                    yield of_container(event, &mut agents);
                 }
                 told.extend(events.iter().map(|event| event.container));
             }
             let mut losses = ingest.losses();
             while let Some(file) = losses.try_next().await? {
-                yield lost(&file, store.now());
+                yield lost(&file, store.now(), &mut agents);
             }
             let mut tombstones = store.tombstones();
             while let Some(tombstone) = tombstones.try_next().await? {
                 if period.contains(&tombstone.time) {
-                    yield purged(&tombstone);
+                    yield purged(&tombstone, &mut agents);
                 }
             }
             let mut items = ingest.items(ItemQuery::default());
@@ -67,9 +69,34 @@ impl Ingest {
                     yield premis::event(event, None, item.id);
                 }
             }
+            for who in &agents.0 {
+                yield agent(who);
+            }
         };
         premis::document(elements)
     }
+}
+
+/// Those that the events so far have linked to.
+#[derive(Default)]
+struct Agents(BTreeSet<String>);
+
+impl Agents {
+    fn link<'a>(&mut self, who: &'a str) -> &'a str {
+        if !self.0.contains(who) {
+            self.0.insert(who.into());
+        }
+        who
+    }
+}
+
+/// Whether any other name is a person's or a program's is not known.
+fn agent(who: &str) -> Element {
+    let is_dal = who == "dal" || who.starts_with("dal (");
+    Element::new("agent")
+        .with(identifier("agent", "local", who))
+        .with_leaf("agentName", who)
+        .with_all(is_dal.then(|| Element::leaf("agentType", "software")))
 }
 
 fn container(row: &Container) -> Element {
@@ -114,13 +141,13 @@ fn event(about: String, time: Timestamp, kind: &str, detail: String) -> ItemEven
     ItemEvent::new(format!("urn:dal:event:{about}"), time, kind, detail)
 }
 
-fn stored(row: &Object) -> Element {
+fn stored(row: &Object, agents: &mut Agents) -> Element {
     let put = event(format!("{}:put", row.id), row.stored, "ingestion", "It was stored.".into());
-    premis::event(&put, Some(&row.who), row.id)
+    premis::event(&put, Some(agents.link(&row.who)), row.id)
 }
 
 /// A loss that stands is in every report, whatever its period.
-fn lost(file: &LostFile, now: Timestamp) -> Element {
+fn lost(file: &LostFile, now: Timestamp, agents: &mut Agents) -> Element {
     let Loss { object, accepted } = &file.loss;
     let (time, decision) = match accepted {
         Some(word) => (word.time, format!("The loss is accepted: {}", word.reason)),
@@ -128,16 +155,16 @@ fn lost(file: &LostFile, now: Timestamp) -> Element {
     };
     let detail = format!("{file} is lost. {decision}");
     let loss = event(format!("{}:loss", object.id), time, "fixity check", detail);
-    let who = accepted.as_ref().map(|word| word.who.as_str());
+    let who = accepted.as_ref().map(|word| agents.link(&word.who));
     premis::event(&ItemEvent { outcome: "failure".into(), ..loss }, who, object.id)
 }
 
-fn purged(row: &Tombstone) -> Element {
+fn purged(row: &Tombstone, agents: &mut Agents) -> Element {
     let purge = event(format!("{}:purge", row.id), row.time, "deletion", row.reason.clone());
-    premis::event(&purge, Some(&row.who), row.id)
+    premis::event(&purge, Some(agents.link(&row.who)), row.id)
 }
 
-fn of_container(logged: &Event) -> Element {
+fn of_container(logged: &Event, agents: &mut Agents) -> Element {
     let Event { time, kind, result, who, container, tier, method, detail } = logged;
     let premis_kind = match kind.as_str() {
         "create" => "creation",
@@ -158,5 +185,5 @@ fn of_container(logged: &Event) -> Element {
     let detail = facts.into_iter().flatten().collect::<Vec<_>>().join("; ");
     let outcome = if *result == CheckResult::Ok { "success" } else { "failure" };
     let event = ItemEvent { outcome: outcome.into(), ..event(about, *time, premis_kind, detail) };
-    premis::event(&event, Some(who), container)
+    premis::event(&event, Some(agents.link(who)), container)
 }
