@@ -42,12 +42,18 @@ pub struct Error {
     message: String,
     node: Option<NodeId>,
     wrong_digest: bool,
+    lock: Option<Lock>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Lock {
+    until: Option<jiff::Timestamp>,
 }
 
 impl Error {
     /// An error of any kind. The message must hold no secret.
     pub fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
-        Self { kind, message: message.to_string(), node: None, wrong_digest: false }
+        Self { kind, message: message.to_string(), node: None, wrong_digest: false, lock: None }
     }
 
     /// What the caller can do about it.
@@ -101,6 +107,21 @@ impl Error {
     /// Whether it is [such a refusal](Self::wrong_digest).
     pub fn is_wrong_digest(&self) -> bool {
         self.wrong_digest
+    }
+
+    /// A tier's refusal to delete or overwrite a file that a lock protects, `until` then if that is known.
+    pub fn locked(message: impl fmt::Display, until: Option<jiff::Timestamp>) -> Self {
+        Self { lock: Some(Lock { until }), ..Self::refused(message) }
+    }
+
+    /// Whether it is [such a refusal](Self::locked).
+    pub fn is_locked(&self) -> bool {
+        self.lock.is_some()
+    }
+
+    /// When the [lock](Self::locked) ends.
+    pub fn locked_until(&self) -> Option<jiff::Timestamp> {
+        self.lock?.until
     }
 
     /// An error of the kind [`Invalid`](ErrorKind::Invalid).

@@ -8,11 +8,13 @@
 
 mod files;
 mod index;
+mod protection;
 mod staging;
 mod tier;
 
 pub use async_trait::async_trait;
 pub use files::{ByteStream, Entry, EntryStream, Key, ReadOptions, collect, reader_of, stream_of};
 pub use index::{Batch, Change, IndexStore, NameQuery, Precondition, ValueQuery};
+pub use protection::{Protection, Version};
 pub use staging::{Capacity, ContainerStore, ContainerWriter};
 pub use tier::{Availability, LocationTier, Receipt, TierDescription, UploadOptions};

@@ -1,8 +1,10 @@
 //! Tiers: places that hold sealed containers.
 
+use std::time::Duration;
+
 use async_trait::async_trait;
 
-use super::{ByteStream, Entry, EntryStream, Key, ReadOptions};
+use super::{ByteStream, Entry, EntryStream, Key, Protection, ReadOptions, Version};
 use crate::Result;
 
 /// Whole files, written once and read in ranges.
@@ -15,7 +17,11 @@ use crate::Result;
 /// | `Corrupt` | The medium reports that it cannot give these bytes, as for a bad sector |
 /// | `Offline` | The file is cold, and must be [staged](Self::stage) first |
 /// | `Full` | There is no room |
+/// | `Refused` or `Conflict` | The tier does not allow this |
 /// | any other | Nothing is known of the file |
+///
+/// A tier may be write-once: it refuses a `put` to a key that has a file, and any `delete`. The
+/// store then writes a repaired file under a new key, and keeps a deletion pending.
 #[async_trait]
 pub trait LocationTier: Send + Sync + 'static {
     /// Says where the tier is. It makes no request.
@@ -27,6 +33,18 @@ pub trait LocationTier: Send + Sync + 'static {
     /// unmounted disk.
     async fn prepare(&self) -> Result<()> {
         Ok(())
+    }
+
+    /// Tries what the tier will need beyond plain reads and writes, and fails with the cause if any
+    /// of it cannot work. It may write the small file `probe`, and deletes it if it can.
+    async fn try_out(&self, probe: &Key) -> Result<()> {
+        let _ = probe;
+        Ok(())
+    }
+
+    /// Asks how the medium guards its files.
+    async fn protection(&self) -> Result<Protection> {
+        Ok(Protection::default())
     }
 
     /// Writes a whole file in one atomic step, in place of any file under that key.
@@ -50,9 +68,11 @@ pub trait LocationTier: Send + Sync + 'static {
     /// Files whose names are no [`Key`] are left out. Safe to retry.
     fn list(&self, folder: &Key) -> EntryStream<'_>;
 
-    /// Deletes a file durably, with any staged copy and anything that a broken `put` left of it.
+    /// Deletes a file durably, with its earlier versions, any staged copy, and anything that a
+    /// broken `put` left of it.
     ///
-    /// One that is already gone is no error, so a retry is safe.
+    /// One that is already gone is no error, so a retry is safe. It fails if any of those bytes
+    /// stay, with [`Error::locked`](crate::Error::locked) if a lock is the cause.
     async fn delete(&self, key: &Key) -> Result<()>;
 
     /// Whether a file can be read now. It changes nothing.
@@ -67,10 +87,41 @@ pub trait LocationTier: Send + Sync + 'static {
         self.availability(key).await
     }
 
+    /// Like [`stage`](Self::stage), at the lowest price, since nobody waits for the file.
+    async fn stage_cheaply(&self, key: &Key) -> Result<Availability> {
+        self.stage(key).await
+    }
+
     /// Lets a file that was put with [`UploadOptions::cold`] go cold. Safe to repeat.
     ///
     /// The store calls it after reading a new or a staged file. A failure leaves it readable.
     async fn release(&self, key: &Key) -> Result<()> {
+        let _ = key;
+        Ok(())
+    }
+
+    /// Deletes the staged copies that nobody has released, if they are old. Each audit calls it.
+    async fn tidy(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Protects a file from deletion for [`TierDescription::lock`], counted from now.
+    ///
+    /// It never shortens a lock, and is safe to repeat.
+    async fn lock(&self, key: &Key) -> Result<()> {
+        let _ = key;
+        Ok(())
+    }
+
+    /// What a deletion or an overwrite has hidden of the files whose keys start with `prefix`, oldest
+    /// first. `Refused` if the tier does not tell.
+    async fn earlier_versions(&self, prefix: &Key) -> Result<Vec<Version>> {
+        let _ = prefix;
+        Ok(Vec::new())
+    }
+
+    /// Takes back the deletion of a file, where that needs no bytes to be moved.
+    async fn undelete(&self, key: &Key) -> Result<()> {
         let _ = key;
         Ok(())
     }
@@ -86,6 +137,10 @@ pub struct TierDescription {
     pub device: Option<String>,
     /// Containers go offline here. The store then keeps each one's tail online beside it.
     pub cold: bool,
+    /// How long a [lock](LocationTier::lock) lasts, if the store is to set and renew them.
+    pub lock: Option<Duration>,
+    /// Changes whenever the tier's settings do, so that what failed is tried again. It holds no secret.
+    pub fingerprint: u64,
 }
 
 impl TierDescription {
