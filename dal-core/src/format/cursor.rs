@@ -31,8 +31,8 @@ impl File {
         Self { medium: Medium::Staging(staging.clone()), key, uncached: false }
     }
 
-    pub(crate) fn on_tier(tier: &Arc<dyn LocationTier>, key: Key) -> Self {
-        Self { medium: Medium::Tier(tier.clone()), key, uncached: false }
+    pub(crate) fn on_tier(tier: Arc<dyn LocationTier>, key: Key) -> Self {
+        Self { medium: Medium::Tier(tier), key, uncached: false }
     }
 
     pub(crate) fn spliced(splice: Splice) -> Self {
@@ -49,11 +49,14 @@ impl File {
         Self { uncached: true, ..self }
     }
 
-    /// Whether it is the same file on the same medium.
+    pub(crate) fn key(&self) -> &Key {
+        &self.key
+    }
+
+    /// Whether it is the same file in staging.
     pub(crate) fn is(&self, other: &Self) -> bool {
         let same_medium = match (&self.medium, &other.medium) {
             (Medium::Staging(ours), Medium::Staging(its)) => Arc::ptr_eq(ours, its),
-            (Medium::Tier(ours), Medium::Tier(its)) => Arc::ptr_eq(ours, its),
             _ => false,
         };
         same_medium && self.key == other.key

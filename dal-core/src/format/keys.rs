@@ -51,6 +51,28 @@ pub(crate) mod tier {
         Key::trusted("containers")
     }
 
+    /// Has the files that stand in for damaged ones, on a tier that refuses overwrites.
+    pub(crate) fn repaired() -> Key {
+        Key::trusted("containers/repaired")
+    }
+
+    /// The place of a file's replacement. It sorts after the file, and lies as deep.
+    pub(crate) fn replacement(of: &Key, number: u32) -> Key {
+        Key::trusted(format!("{}/{number}/{}", repaired(), of.file_name()))
+    }
+
+    /// Which file of which container `key` is, and which replacement of it, or else 0.
+    pub(crate) fn parse(key: &Key) -> Option<(ContainerId, &'static str, u32)> {
+        let named = |suffix| Some((super::id_of(key, suffix)?, suffix));
+        let (id, suffix) = [TAR, CHECKSUM, TAIL].into_iter().find_map(named)?;
+        let first = file(id, suffix);
+        if *key == first {
+            return Some((id, suffix, 0));
+        }
+        let number = key.as_str().rsplit('/').nth(1)?.parse().ok()?;
+        (*key == replacement(&first, number)).then_some((id, suffix, number))
+    }
+
     /// The folders of the months from `first` to `last`.
     pub(crate) fn months(first: Timestamp, last: Timestamp) -> Vec<Key> {
         let number = |time: Timestamp| {

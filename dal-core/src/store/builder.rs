@@ -13,6 +13,7 @@ use super::leases::Leases;
 use super::parts::Parts;
 use super::rebuild::{self, RebuildOptions, Rebuilt};
 use super::staging::{Owner, Staging};
+use super::strikes::Caller;
 use super::tiers::Tiers;
 use super::write::{Journal, Putter, Transactions};
 use super::{Settings, Store};
@@ -110,12 +111,13 @@ impl Builder {
                 .await?;
         }
         let tiers = Tiers::load(index.clone(), identity, self.tiers.clone()).await?;
-        if index.container_page(None, 1).await?.is_empty()
-            && self.staging.containers().await?.is_empty()
-            && identity.epoch > 0
-        {
-            let media = Media { index: &index, tiers: &tiers, ids: &ids };
-            media.take_configuration().await?;
+        let is_empty = index.container_page(None, 1).await?.is_empty()
+            && self.staging.containers().await?.is_empty();
+        let media = Media { index: &index, tiers: &tiers, ids: &ids };
+        match identity.epoch {
+            0 => {}
+            _ if is_empty => media.take_configuration().await?,
+            _ => media.try_changed_tiers().await?,
         }
         self.start(index, identity, ids).await
     }
@@ -215,6 +217,7 @@ impl Builder {
                 tier.read_small(&keys::tier::marker()).await.map_err(|error| tier.blame(error))?;
             let first = tier.backend.list(&keys::tier::containers()).try_next().await;
             if marked.is_some()
+                || tier.hidden_marker().await.map_err(|error| tier.blame(error))?.is_some()
                 || if_found(first).map_err(|error| tier.blame(error))?.flatten().is_some()
             {
                 return lost(&format!("tier {}", tier.name));
@@ -286,7 +289,7 @@ impl Builder {
             tracing::warn!("could not look for damage in staging: {error}");
             parts.journal.catch_up().await?;
         }
-        Ok(Store { parts: Arc::new(parts), who: "dal".into() })
+        Ok(Store { parts: Arc::new(parts), who: "dal".into(), caller: Caller::Routine })
     }
 
     /// Whose staging this is, or why it cannot be written to.

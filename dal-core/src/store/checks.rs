@@ -39,6 +39,12 @@ pub struct Finding {
     /// The cause and the next step, if all is not well.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub detail: Option<String>,
+    /// In an audit's dry run, about how many requests the check would make.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub requests: Option<u64>,
+    /// In an audit's dry run, how many restores it would ask for: 1 or 0.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub restores: Option<u64>,
 }
 
 impl Finding {
@@ -53,6 +59,8 @@ impl Finding {
             objects,
             names,
             detail: None,
+            requests: None,
+            restores: None,
         }
     }
 
@@ -85,12 +93,18 @@ pub struct Findings {
     pub incomplete: u64,
     /// Copies that a dry run would read.
     pub planned: u64,
-    /// Copies that are due, and did not fit the budget.
+    /// Copies that are due, and did not fit the budget or wait after failures.
     pub postponed: u64,
     /// Containers on the tiers that the index does not know.
     pub unknown: u64,
     /// The bytes that were checked or written, or would be.
     pub bytes: u64,
+    /// About how many requests the copies of a dry run would take.
+    #[serde(default)]
+    pub requests: u64,
+    /// The restores that a dry run would ask for.
+    #[serde(default)]
+    pub restores: u64,
 }
 
 impl Findings {
@@ -104,6 +118,8 @@ impl Findings {
             Some(_) => &mut self.damaged,
         } += 1;
         self.bytes += finding.bytes;
+        self.requests += finding.requests.unwrap_or(0);
+        self.restores += finding.restores.unwrap_or(0);
         observer.report(finding);
     }
 }

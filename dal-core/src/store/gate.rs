@@ -10,10 +10,11 @@ use std::collections::BTreeSet;
 use super::index::{Index, damage, lineage, spaces::TOMBSTONES};
 use super::preserve::{Listed, Original};
 use super::remainder::Remainder;
+use super::shelf::is_refusal;
 use super::staging::Staging;
 use super::tiers::{TierInUse, Tiers};
 use super::{Tier, variants, witness};
-use crate::backend::{Entry, Key};
+use crate::backend::{Entry, Key, LocationTier};
 use crate::error::if_found;
 use crate::error::unless_corrupt;
 use crate::format::account::Account;
@@ -43,6 +44,13 @@ pub(crate) enum Verdict {
     WaitsFor(ContainerId),
     /// It stays, since it has records that the index knows no other place of. A rebuild merges them.
     Unmerged,
+}
+
+/// What became of a copy that was to go.
+pub(crate) enum Deletion {
+    Judged(Verdict),
+    /// It may go, and its tier does not let it.
+    Refused(Error),
 }
 
 /// Files in staging.
@@ -314,11 +322,57 @@ impl Gate<'_> {
         id: ContainerId,
         medium: &TierInUse,
         heirs: &[Container],
-    ) -> Result<Verdict> {
+    ) -> Result<Deletion> {
         if let Some(heir) = heirs.iter().find(|heir| !heir.counts_on(medium.id)) {
-            return Ok(Verdict::WaitsFor(heir.id));
+            return Ok(Deletion::Judged(Verdict::WaitsFor(heir.id)));
         }
         let tier = self.tiers.reach_to_write(medium).await?;
+        // Its earlier versions go with it, so one that stands in for it is what must be judged.
+        let hidden = tier.hidden(&tier::file(id, tier::TAR)).await?;
+        let uncovered = tier.uncovered(&hidden).await.map_err(|error| tier.blame(error))?;
+        match self.judge_copy(id, medium, &uncovered, heirs).await? {
+            Verdict::Gone => {}
+            verdict => return Ok(Deletion::Judged(verdict)),
+        }
+        // The rows that allow this must outlast it.
+        self.index.sync().await?;
+        let mut refusals = Vec::new();
+        for suffix in [tier::CHECKSUM, tier::TAR, tier::TAIL] {
+            // The sidecar last: while a cold tar is there, only that tells what it holds.
+            if suffix == tier::TAIL
+                && !refusals.is_empty()
+                && Listed::find(tier, id).await?.is_some()
+            {
+                break;
+            }
+            let mut keys: BTreeSet<_> = hidden.of(id, suffix).map(|old| old.of.clone()).collect();
+            keys.insert(tier::file(id, suffix));
+            for key in keys {
+                refusals.extend(delete_on(tier, &key).await?);
+            }
+        }
+        let last_to_end = refusals.into_iter().max_by_key(Error::locked_until);
+        Ok(last_to_end.map_or(Deletion::Judged(Verdict::Gone), Deletion::Refused))
+    }
+
+    /// For a copy that was free to go, and was refused. Its `.sha256` file has no record, and
+    /// shows for one request whether the tier still refuses.
+    pub(crate) async fn ask_again(
+        &self,
+        id: ContainerId,
+        medium: &TierInUse,
+    ) -> Result<Option<Error>> {
+        delete_on(self.tiers.reach_to_write(medium).await?, &tier::file(id, tier::CHECKSUM)).await
+    }
+
+    /// `Gone` if the copy may go.
+    async fn judge_copy(
+        &self,
+        id: ContainerId,
+        medium: &TierInUse,
+        tier: &Tier,
+        heirs: &[Container],
+    ) -> Result<Verdict> {
         let mut remainder = remainder_on(tier, id).await.map_err(|error| tier.blame(error))?;
         for heir in heirs {
             remainder.subtract(&witness::on_tier(tier, heir).await?);
@@ -334,17 +388,7 @@ impl Gate<'_> {
         if let Some(home) = self.settle_remains(tier, &mut remainder).await? {
             return Ok(Verdict::WaitsFor(home));
         }
-        if !remainder.is_empty() {
-            return Ok(Verdict::Unmerged);
-        }
-        // The rows that allow this must outlast it.
-        self.index.sync().await?;
-        // The sidecar last: while a cold tar is there, only that tells what it holds.
-        for suffix in [tier::CHECKSUM, tier::TAR, tier::TAIL] {
-            let deleted = tier.backend.delete(&tier::file(id, suffix)).await;
-            deleted.map_err(|error| tier.blame(error))?;
-        }
-        Ok(Verdict::Gone)
+        Ok(if remainder.is_empty() { Verdict::Gone } else { Verdict::Unmerged })
     }
 
     /// Cold containers are asked for, since their bytes have to be compared.
@@ -358,7 +402,7 @@ impl Gate<'_> {
                 let mut containers = left.homes(self.index).await?;
                 containers.extend(left.objects().iter().map(|object| object.container));
                 for id in containers {
-                    tier.backend.stage(&tier::file(id, tier::TAR)).await?;
+                    tier.shelf().stage(&tier::file(id, tier::TAR)).await?;
                 }
                 Err(Error::new(ErrorKind::Offline, "it is being restored, to see what it holds"))
             }
@@ -387,6 +431,18 @@ impl Gate<'_> {
     }
 }
 
+/// Gives the tier's refusal, if there is one.
+async fn delete_on(tier: &Tier, key: &Key) -> Result<Option<Error>> {
+    match tier.shelf().delete(key).await.map_err(|error| tier.blame(error)) {
+        Ok(()) => Ok(None),
+        Err(error) if !is_refusal(&error) => Err(error),
+        Err(error) if tier.protection().await.write_once => {
+            Ok(Some(Error::locked(&error, error.locked_until())))
+        }
+        Err(error) => Ok(Some(error)),
+    }
+}
+
 /// Whether a file is another history's container, and not just a damaged copy of `ours`.
 pub(crate) fn is_rival(found: &Account, ours: &Account) -> bool {
     if found.seal.is_some() && ours.seal.is_some() {
@@ -402,7 +458,7 @@ async fn remainder_on(tier: &Tier, id: ContainerId) -> Result<Remainder> {
     let Some(listed) = Listed::find(tier, id).await? else { return Ok(Remainder::default()) };
     match listed.account(tier, id).await {
         Err(error) if error.is(ErrorKind::Offline) => {
-            tier.backend.stage(&tier::file(id, tier::TAR)).await?;
+            tier.shelf().stage(&tier::file(id, tier::TAR)).await?;
             Err(Error::new(ErrorKind::Offline, "it is being restored, to see what it holds"))
         }
         account => Ok(Remainder::of(&account?.table)),

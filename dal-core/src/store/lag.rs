@@ -10,6 +10,7 @@ use super::index::{Index, spaces::Space};
 use super::preserve::Survey;
 use super::staging::Staging;
 use super::tiers::{TierInUse, Tiers};
+use crate::backend::LocationTier;
 use crate::backend::{Batch, Change};
 use crate::format::keys::tier;
 use crate::{Container, ContainerState, Error, NodeId, Result};
@@ -66,7 +67,7 @@ pub(super) async fn look_for_namesakes(
 ) -> Result<()> {
     for open in index.current_containers(node).await? {
         let id = open.container;
-        if tier.configured()?.backend.stat(&tier::file(id, tier::TAR)).await.is_ok()
+        if tier.configured()?.shelf().stat(&tier::file(id, tier::TAR)).await.is_ok()
             && index.known_container(id).await?.state == ContainerState::Open
         {
             note(index, format!("tier {} has container {id} sealed", tier.name)).await;

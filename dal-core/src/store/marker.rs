@@ -24,11 +24,15 @@ pub(crate) struct Marker {
     /// Release 1 wrote none, so a flipped digit in its markers does not show.
     #[serde(default)]
     checksum: Option<u32>,
+    /// It was found only among the tier's earlier versions.
+    #[serde(skip)]
+    pub(crate) is_hidden: bool,
 }
 
 impl Marker {
     pub(crate) fn new(store: StoreId, tier: TierId, epoch: u64) -> Self {
-        Self { format: format::VERSION, store, tier, epoch, generation: 0, checksum: None }
+        let format = format::VERSION;
+        Self { format, store, tier, epoch, generation: 0, checksum: None, is_hidden: false }
     }
 
     pub(crate) fn has_checksum(&self) -> bool {
@@ -65,6 +69,28 @@ impl Marker {
 impl Tier {
     /// `Corrupt` if there is a marker, and none can be understood.
     pub(crate) async fn marker(&self) -> Result<Option<Marker>> {
+        let current = self.current_marker().await;
+        match unless_corrupt(current.clone())?.flatten() {
+            Some(marker) => Ok(Some(marker)),
+            None => self.hidden_marker().await?.map_or(current, |marker| Ok(Some(marker))),
+        }
+    }
+
+    /// Of the markers that were deleted or overwritten, the last of the highest epoch.
+    pub(super) async fn hidden_marker(&self) -> Result<Option<Marker>> {
+        let mut versions = self.earlier_versions(&keys::tier::marker()).await?;
+        versions.extend(self.earlier_versions(&keys::tier::markers()).await?);
+        versions.retain(|version| version.of.as_str().ends_with(".json"));
+        versions.sort_by_key(|version| version.entry.modified);
+        let mut markers = Vec::new();
+        for version in versions {
+            markers.extend(unless_corrupt(self.marker_in(&version.entry.key).await)?.flatten());
+        }
+        let newest = markers.into_iter().max_by_key(|marker| marker.epoch);
+        Ok(newest.map(|marker| Marker { is_hidden: true, ..marker }))
+    }
+
+    async fn current_marker(&self) -> Result<Option<Marker>> {
         let first = self.marker_in(&keys::tier::marker()).await;
         let sound_first = unless_corrupt(first.clone())?.flatten();
         let Some(later) = self.later_marker().await? else { return first };
@@ -101,6 +127,12 @@ impl Tier {
         let mut generations: Vec<u64> = if_found(numbers.try_collect().await)?.unwrap_or_default();
         generations.sort_unstable();
         Ok(generations)
+    }
+
+    /// The files of the markers, of which some may be missing.
+    pub(crate) async fn marker_keys(&self) -> Result<Vec<Key>> {
+        let later = self.generations().await?.into_iter().map(keys::tier::later_marker);
+        Ok(later.chain([keys::tier::marker()]).collect())
     }
 
     /// Makes `marker` the one that counts.

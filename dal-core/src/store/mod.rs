@@ -7,6 +7,8 @@ mod folders;
 mod gate;
 mod handle;
 mod health;
+mod hidden;
+mod holds;
 mod housekeeping;
 mod identify;
 mod index;
@@ -22,9 +24,12 @@ mod read;
 mod rebuild;
 mod remainder;
 mod settings;
+mod shelf;
 mod staging;
 mod status;
+mod strikes;
 mod tier;
+mod tier_status;
 mod tiers;
 mod values;
 mod variants;
@@ -48,8 +53,9 @@ pub use preserve::{PreserveOptions, Preserved};
 pub use read::{Content, Event, ListOptions, ObjectInfo, Page};
 pub use rebuild::{RebuildOptions, Rebuilt};
 pub use settings::{Packing, Schedule, Settings};
-pub use status::{Status, TierStatus};
+pub use status::Status;
 pub use tier::Tier;
+pub use tier_status::TierStatus;
 pub use values::Values;
 pub use write::{BeginOptions, PutOptions};
 
@@ -64,6 +70,7 @@ use crate::{Result, StoreId};
 pub struct Store {
     parts: Arc<Parts>,
     who: Arc<str>,
+    caller: strikes::Caller,
 }
 
 impl std::fmt::Debug for Store {
@@ -82,7 +89,13 @@ impl Store {
     #[must_use]
     pub fn acting_as(&self, who: &str) -> Self {
         let who: String = who.chars().filter(|c| !c.is_control()).take(256).collect();
-        Self { parts: self.parts.clone(), who: who.into() }
+        Self { who: who.into(), ..self.clone() }
+    }
+
+    /// The same store, for a scheduler. Work that costs money and has failed is tried less often.
+    #[must_use]
+    pub fn unattended(&self) -> Self {
+        Self { caller: strikes::Caller::Scheduler, ..self.clone() }
     }
 
     /// Who is recorded as the one who asks.

@@ -8,7 +8,8 @@ use tokio::sync::{Mutex, MutexGuard, OnceCell};
 use super::checks::Recorder;
 use super::gate::Gate;
 use super::health::Assessor;
-use super::housekeeping::{Auditor, Media, Purger, Repairer, Retirer};
+use super::holds::Holds;
+use super::housekeeping::{Auditor, Locks, Media, Purger, Repairer, Retirer};
 use super::index::Index;
 use super::lag;
 use super::leases::{HOUSEKEEPING, Lease, Leases};
@@ -16,10 +17,11 @@ use super::preserve::{Copier, Preserver, Rewriter, Sealer, Spares, Sweeper};
 use super::read::{Catalog, Reader};
 use super::settings::Settings;
 use super::staging::Staging;
+use super::strikes::{Caller, Strikes};
 use super::tiers::Tiers;
 use super::write::{Journal, Putter, Transactions};
 use crate::clock::Ids;
-use crate::{Error, Result};
+use crate::{Error, Result, Store};
 
 /// How long the first write waits to hear from the tiers whether another store has taken over.
 const EPOCH_PATIENCE: Duration = Duration::from_secs(2);
@@ -125,9 +127,11 @@ impl Parts {
         let (recorder, node) = (self.recorder(&self.index), self.journal.node);
         Reader { catalog: self.catalog(), staging, tiers, recorder, node }
     }
+}
 
-    pub(super) fn crew<'a>(&'a self, index: &'a Index, who: &'a str) -> Crew<'a> {
-        Crew { parts: self, index, who }
+impl Store {
+    pub(super) fn crew<'a>(&'a self, index: &'a Index) -> Crew<'a> {
+        Crew { parts: &self.parts, index, who: &self.who, caller: self.caller }
     }
 }
 
@@ -137,11 +141,29 @@ pub(super) struct Crew<'a> {
     parts: &'a Parts,
     index: &'a Index,
     who: &'a str,
+    caller: Caller,
 }
 
 impl<'a> Crew<'a> {
+    /// For work that a person asks for in so many words.
+    pub(super) fn insistent(self) -> Self {
+        match self.caller {
+            Caller::Scheduler => self,
+            _ => Self { caller: Caller::Insistent, ..self },
+        }
+    }
+
+    fn strikes(self) -> Strikes<'a> {
+        Strikes { index: self.index, ids: &self.parts.ids, caller: self.caller }
+    }
+
+    pub(super) fn locks(self) -> Locks<'a> {
+        let Parts { tiers, ids, .. } = self.parts;
+        Locks { index: self.index, tiers, ids, strikes: self.strikes() }
+    }
+
     fn copier(self) -> Copier<'a> {
-        let Self { parts: parts @ Parts { staging, tiers, ids, .. }, index, who } = self;
+        let Self { parts: parts @ Parts { staging, tiers, ids, .. }, index, who, .. } = self;
         let (min_copies, node) = (parts.settings.min_copies, parts.journal.node);
         Copier {
             index,
@@ -149,6 +171,7 @@ impl<'a> Crew<'a> {
             tiers,
             ids,
             gate: self.gate(),
+            strikes: self.strikes(),
             recorder: parts.recorder(index),
             min_copies,
             node,
@@ -162,7 +185,8 @@ impl<'a> Crew<'a> {
     }
 
     fn sweeper(self) -> Sweeper<'a> {
-        Sweeper { gate: self.gate(), journal: &self.parts.journal }
+        let holds = Holds { index: self.index, ids: &self.parts.ids, caller: self.caller };
+        Sweeper { gate: self.gate(), journal: &self.parts.journal, holds }
     }
 
     pub(super) fn preserver(self) -> Preserver<'a> {
@@ -187,9 +211,9 @@ impl<'a> Crew<'a> {
     }
 
     pub(super) fn auditor(self) -> Auditor<'a> {
-        let Self { parts: parts @ Parts { tiers, ids, .. }, index, who } = self;
+        let Self { parts: parts @ Parts { tiers, ids, .. }, index, who, .. } = self;
         let (recorder, every) = (parts.recorder(index), parts.settings.audit_every);
-        Auditor { index, tiers, ids, recorder, every, who }
+        Auditor { index, tiers, ids, recorder, strikes: self.strikes(), every, who }
     }
 
     pub(super) fn repairer(self) -> Repairer<'a> {
@@ -208,7 +232,7 @@ impl<'a> Crew<'a> {
     }
 
     pub(super) fn retirer(self) -> Retirer<'a> {
-        let Self { parts: parts @ Parts { tiers, settings, .. }, index, who } = self;
+        let Self { parts: parts @ Parts { tiers, settings, .. }, index, who, .. } = self;
         let (recorder, min_copies) = (parts.recorder(index), settings.min_copies);
         Retirer { index, tiers, recorder, min_copies, who, maintenance: &parts.maintenance }
     }

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use bytesize::ByteSize;
 use futures::{TryStreamExt, future::join_all};
-use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::health::Census;
@@ -15,7 +14,7 @@ use super::settings::is_stale;
 use super::tiers::TierInUse;
 use super::{lag, preserve};
 use crate::format::keys::staging::{ASIDE, see_loose};
-use crate::{Container, ContainerState, CopyState, NodeId, Result, Role, StoreId, TierName};
+use crate::{ContainerState, NodeId, Result, StoreId, TierStatus};
 
 /// How long a tier has to answer before it is shown as unreachable.
 const PATIENCE: std::time::Duration = std::time::Duration::from_secs(10);
@@ -88,90 +87,6 @@ impl Status {
     }
 }
 
-/// One tier's part of a [`Status`].
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
-#[non_exhaustive]
-pub struct TierStatus {
-    /// Its name.
-    pub name: TierName,
-    /// Its role.
-    pub role: Role,
-    /// Its path or URL.
-    pub location: String,
-    /// Where it is, if the configuration says.
-    pub site: Option<String>,
-    /// What it is made of, if the configuration says.
-    pub media: Option<String>,
-    /// Whether its marker could be read just now.
-    pub reachable: bool,
-    /// Copies that count.
-    pub copies: u64,
-    /// The sum of their sizes.
-    pub bytes: u64,
-    /// Copies that are corrupt or missing.
-    pub damaged: u64,
-    /// Preserved containers that it has no verified copy of yet.
-    pub lacking: u64,
-    /// Copies whose audit is due.
-    pub due: u64,
-    /// Superseded copies that wait to be deleted.
-    pub pending_deletions: u64,
-    /// The time of the check that lies furthest back.
-    pub oldest_check: Option<Timestamp>,
-}
-
-impl TierStatus {
-    fn new(tier: &TierInUse, reachable: bool) -> Self {
-        let configured = tier.configured().ok();
-        Self {
-            name: tier.name.clone(),
-            role: tier.role,
-            location: tier.description.location.clone(),
-            site: configured.and_then(|tier| tier.site.clone()),
-            media: configured.and_then(|tier| tier.media.clone()),
-            reachable,
-            copies: 0,
-            bytes: 0,
-            damaged: 0,
-            lacking: 0,
-            due: 0,
-            pending_deletions: 0,
-            oldest_check: None,
-        }
-    }
-
-    fn count(&mut self, row: &Container, tier: &TierInUse, is_due: impl Fn(Timestamp) -> bool) {
-        match (row.state, row.copy_on(tier.id)) {
-            (ContainerState::Superseded, copy) => {
-                self.pending_deletions += u64::from(copy.is_some())
-            }
-            (_, Some(copy)) if copy.state == CopyState::Ok => {
-                self.copies += 1;
-                self.bytes += row.size;
-                self.due += u64::from(is_due(copy.checked));
-                self.oldest_check =
-                    Some(self.oldest_check.map_or(copy.checked, |oldest| oldest.min(copy.checked)));
-            }
-            (_, Some(copy)) if copy.state != CopyState::Unverified => self.damaged += 1,
-            (state, _) => self.lacking += u64::from(state == ContainerState::Preserved),
-        }
-    }
-
-    fn warnings(&self) -> impl Iterator<Item = String> {
-        let counts = [
-            (self.damaged, "damaged copies", "repair"),
-            (self.lacking, "containers with no copy", "repair"),
-            (self.pending_deletions, "superseded copies pending deletion", "repair"),
-            (self.due, "copies due for a check", "audit"),
-        ];
-        let raised = counts.into_iter().filter(|(count, ..)| *count > 0);
-        raised.map(|(count, what, command)| {
-            format!("tier {}: {what}: {count}. Run `dal {command}`", self.name)
-        })
-    }
-}
-
 pub(super) async fn gather(parts: &Parts) -> Result<Status> {
     let Parts { index, tiers, staging, .. } = parts;
     let mut status = Status { store: tiers.store, node: parts.journal.node, ..Status::default() };
@@ -187,6 +102,12 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
         status.tiers.push(TierStatus::new(tier, fault.is_none()));
         reachable.extend(fault.is_none().then(|| tier.clone()));
         status.warnings.extend(fault);
+    }
+    let ask = async |tier: &TierInUse| {
+        tokio::time::timeout(PATIENCE, tier.configured().ok()?.protection()).await.ok()
+    };
+    for (tier, own) in in_use.iter().zip(&mut status.tiers).filter(|(_, own)| own.reachable) {
+        own.protection = ask(tier).await.unwrap_or_default();
     }
     status.staging_unreachable = parts.staging_fault.is_some();
     status.read_only = tiers.epoch() == 0;
@@ -214,6 +135,9 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
                 .and_then(|tier| tier.audit_every)
                 .unwrap_or(parts.settings.audit_every);
             counts.count(&row, tier, |checked| is_stale(every, checked, now));
+            if row.state == ContainerState::Superseded && row.copy_on(tier.id).is_some() {
+                counts.note_hold(index, tier, row.id).await?;
+            }
         }
         status.containers += u64::from(row.state != ContainerState::Superseded);
         if row.state == ContainerState::Preserved {
@@ -291,6 +215,9 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
                 "staging keeps {size} that no record accounts for in {key}: look at it, then delete it"
             ),
         });
+    }
+    for (tier, own) in in_use.iter().zip(&mut status.tiers) {
+        own.note_locks(index, tier, now).await?;
     }
     status.warnings.extend(status.tiers.iter().flat_map(TierStatus::warnings));
     let unused = tiers.unused().map(|tier| tier.name);

@@ -3,8 +3,9 @@
 use std::{sync::Arc, time::Duration};
 
 use super::index::spaces::TierEntry;
-use crate::backend::{Key, LocationTier, UploadOptions, stream_of};
-use crate::error::if_found;
+use super::shelf::{Places, Shelf, is_refusal};
+use crate::backend::{Key, LocationTier, Protection, UploadOptions, stream_of};
+use crate::error::{if_found, unless_corrupt};
 use crate::format::{cursor::File, keys};
 use crate::{ContainerId, Digest, Error, Result, Role, TierId, TierName};
 
@@ -26,21 +27,37 @@ pub struct Tier {
     pub site: Option<String>,
     /// What it is made of, for people.
     pub media: Option<String>,
+    pub(super) places: Arc<Places>,
 }
 
 impl Tier {
     /// A tier with no settings of its own.
     pub fn new(name: TierName, role: Role, backend: Arc<dyn LocationTier>) -> Self {
-        Self { name, role, backend, audit_every: None, audit_budget: None, site: None, media: None }
+        let (audit_every, audit_budget, site, media, places) = Default::default();
+        Self { name, role, backend, audit_every, audit_budget, site, media, places }
+    }
+
+    /// All that concerns a container's files goes through this, and not to the backend.
+    pub(crate) fn shelf(&self) -> Shelf {
+        Shelf { backend: self.backend.clone(), places: self.places.clone() }
     }
 
     pub(crate) fn file(&self, container: ContainerId, suffix: &str) -> File {
-        File::on_tier(&self.backend, keys::tier::file(container, suffix))
+        self.file_at(keys::tier::file(container, suffix))
+    }
+
+    pub(crate) fn file_at(&self, key: Key) -> File {
+        File::on_tier(Arc::new(self.shelf()), key)
+    }
+
+    /// Nothing is known of a medium that does not answer.
+    pub(crate) async fn protection(&self) -> Protection {
+        self.backend.protection().await.unwrap_or_default()
     }
 
     /// The small file's bytes as the medium has them, or `None` if it is not there.
     pub(crate) async fn read_small(&self, key: &Key) -> Result<Option<bytes::Bytes>> {
-        if_found(File::on_tier(&self.backend, key.clone()).uncached().bytes(0..4096).await)
+        if_found(self.file_at(key.clone()).uncached().bytes(0..4096).await)
     }
 
     /// What a container's `.sha256` file says, if that is there and can be understood.
@@ -49,31 +66,52 @@ impl Tier {
         Ok(line.and_then(|line| keys::parse_checksum_line(id, &line)))
     }
 
-    /// Writes a file that stays online, and reads it back.
+    /// Writes a file that stays online, reads it back, and locks it.
     pub(crate) async fn write_checked(&self, key: &Key, bytes: bytes::Bytes) -> Result<()> {
-        let size = bytes.len() as u64;
-        self.backend.put(key, stream_of(bytes.clone()), UploadOptions::new(size)).await?;
-        match File::on_tier(&self.backend, key.clone()).uncached().bytes(0..size + 1).await?
-            == bytes
-        {
-            true => Ok(()),
+        let shelf = self.shelf();
+        if !(shelf.is_replaced(key).await? && self.has(key, &bytes).await?) {
+            self.put_small(key, &bytes).await?;
+        }
+        match self.has(key, &bytes).await? {
+            true => shelf.lock(key).await,
             false => Err(Error::corrupt(format!("{key} did not read back as it was written"))),
         }
+    }
+
+    async fn put_small(&self, key: &Key, bytes: &bytes::Bytes) -> Result<()> {
+        let (shelf, options) = (self.shelf(), UploadOptions::new(bytes.len() as u64));
+        match shelf.put(key, stream_of(bytes.clone()), options.clone()).await {
+            Err(error) if is_refusal(&error) && keys::tier::parse(key).is_some() => {
+                if if_found(shelf.stat(key).await)?.is_none() {
+                    return Err(error);
+                }
+                if !self.has(key, bytes).await? {
+                    shelf.put_beside(key, stream_of(bytes.clone()), options).await?;
+                }
+                Ok(())
+            }
+            outcome => outcome.map(drop),
+        }
+    }
+
+    async fn has(&self, key: &Key, bytes: &[u8]) -> Result<bool> {
+        let found = self.file_at(key.clone()).uncached().bytes(0..bytes.len() as u64 + 1).await;
+        Ok(unless_corrupt(if_found(found))?.flatten().is_some_and(|found| found == bytes))
     }
 
     pub(crate) fn entry(&self, id: Option<TierId>) -> TierEntry {
         TierEntry { id, role: self.role, location: self.backend.describe().location }
     }
 
-    /// Puts the tier's name and place in front of an error.
     /// Asks for a cold copy that a later run may read. If that fails, the later run asks again.
     pub(crate) async fn restore(&self, container: ContainerId) {
-        if let Err(error) = self.backend.stage(&keys::tier::file(container, keys::tier::TAR)).await
+        if let Err(error) = self.shelf().stage(&keys::tier::file(container, keys::tier::TAR)).await
         {
             tracing::warn!("{}", self.blame(error));
         }
     }
 
+    /// Puts the tier's name and place in front of an error.
     pub(crate) fn blame(&self, error: Error) -> Error {
         error.context(format_args!("tier {} at {}", self.name, self.backend.describe().location))
     }

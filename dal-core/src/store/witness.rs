@@ -5,6 +5,7 @@ use super::preserve::Listed;
 use super::proof::{compare, verify};
 use super::staging::Staging;
 use super::tiers::Tiers;
+use crate::backend::LocationTier;
 use crate::error::if_found;
 use crate::format::account::Account;
 use crate::format::keys::tier;
@@ -47,7 +48,7 @@ pub(super) async fn anywhere(
 pub(super) async fn on_tier(tier: &Tier, row: &Container) -> Result<Table> {
     let id = row.id;
     let read = async {
-        let size = tier.backend.stat(&tier::file(id, tier::TAR)).await?.size;
+        let size = tier.shelf().stat(&tier::file(id, tier::TAR)).await?.size;
         match verify(row, &tier.file(id, tier::TAR), &Progress::default()).await {
             Err(error) if error.is(ErrorKind::Offline) => compare(size, None, row.size, None)?,
             outcome => outcome?,

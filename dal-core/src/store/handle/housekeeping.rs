@@ -30,7 +30,7 @@ impl Store {
         observer: &Observer<Container>,
     ) -> Result<Preserved> {
         let _alone = self.parts.ready_to_maintain().await?;
-        let crew = self.parts.crew(&self.parts.index, &self.who);
+        let crew = self.crew(&self.parts.index);
         crew.media().mend_markers(observer).await?;
         let preserver = crew.preserver();
         let survey = preserver.survey().await?;
@@ -41,10 +41,11 @@ impl Store {
             let Some(lease) = self.parts.leases.try_take(HOUSEKEEPING).await? else {
                 return Ok(());
             };
-            let preserver = self.parts.crew(&lease.index, &self.who).preserver();
+            let preserver = self.crew(&lease.index).preserver();
             lease.during(preserver.catch_up(&survey, observer)).await
         };
         let caught_up = caught_up.await;
+        crew.locks().renew(observer).await?;
         preserved.and_then(|preserved| merged.and(caught_up).map(|()| preserved))
     }
 
@@ -56,7 +57,7 @@ impl Store {
             return Ok(());
         }
         let Some(lease) = self.parts.leases.try_take(HOUSEKEEPING).await? else { return Ok(()) };
-        let preserver = self.parts.crew(&lease.index, &self.who).preserver();
+        let preserver = self.crew(&lease.index).preserver();
         let untangle = async {
             let mut outcome = Ok(());
             for row in rows {
@@ -83,12 +84,17 @@ impl Store {
         self.parts.ready_to_read().await?;
         self.parts.tiers.reload().await?;
         if options.dry_run {
-            let auditor = self.parts.crew(&self.parts.index, &self.who).auditor();
+            let auditor = self.crew(&self.parts.index).auditor();
             return auditor.run(&options, observer).await;
         }
         let lease = self.parts.leases.take(AUDIT).await?;
-        let auditor = self.parts.crew(&lease.index, &self.who).auditor();
-        lease.during(auditor.run(&options, observer)).await
+        let crew = self.crew(&lease.index);
+        let audit = async {
+            let unlocked = crew.locks().renew(observer).await?;
+            let found = crew.auditor().run(&options, observer).await?;
+            Ok(Findings { incomplete: found.incomplete + unlocked, ..found })
+        };
+        lease.during(audit).await
     }
 
     /// Heals damaged and missing copies, fills new tiers, and deletes superseded copies.
@@ -97,10 +103,12 @@ impl Store {
     /// of the others are looked for by their SHA-256, in all that staging and the tiers hold.
     pub async fn repair(&self, observer: &Observer<Finding>) -> Result<Findings> {
         let lease = self.parts.ready_to_keep_house().await?;
-        let crew = self.parts.crew(&lease.index, &self.who);
+        let crew = self.crew(&lease.index).insistent();
         let repair = async {
             self.parts.alone(crew.media().mend_markers(observer)).await?;
-            crew.repairer().run(observer).await
+            let found = crew.repairer().run(observer).await?;
+            let unlocked = crew.locks().renew(observer).await?;
+            Ok(Findings { incomplete: found.incomplete + unlocked, ..found })
         };
         lease.during(repair).await
     }
@@ -123,14 +131,14 @@ impl Store {
         observer: &Observer<Loss>,
     ) -> Result<Accepted> {
         let lease = self.parts.ready_to_keep_house().await?;
-        let repairer = self.parts.crew(&lease.index, &self.who).repairer();
+        let repairer = self.crew(&lease.index).repairer();
         lease.during(repairer.accept(ids, reason, observer)).await
     }
 
     /// Reports the copies that [`repair`](Self::repair) would write, and changes nothing.
     pub async fn plan_repair(&self, observer: &Observer<Finding>) -> Result<Findings> {
         self.parts.ready_to_read().await?;
-        self.parts.crew(&self.parts.index, &self.who).repairer().plan(observer).await
+        self.crew(&self.parts.index).repairer().plan(observer).await
     }
 
     /// Removes objects from staging and from every tier, for good, and leaves tombstones.
@@ -144,7 +152,7 @@ impl Store {
         observer: &Observer<PurgeOutcome>,
     ) -> Result<u64> {
         let lease = self.parts.ready_to_keep_house().await?;
-        let purger = self.parts.crew(&lease.index, &self.who).purger();
+        let purger = self.crew(&lease.index).purger();
         lease.during(self.parts.alone(purger.run(ids, reason, observer))).await
     }
 
@@ -168,14 +176,14 @@ impl Store {
     /// Takes a configured tier into use. [`repair`](Self::repair) then fills it.
     pub async fn add_tier(&self, name: &TierName) -> Result<()> {
         let lease = self.parts.ready_to_keep_house().await?;
-        let media = self.parts.crew(&lease.index, &self.who).media();
+        let media = self.crew(&lease.index).media();
         lease.during(self.parts.alone(media.add(name))).await
     }
 
     /// Accepts another medium, usually a blank one, in a tier's place. [`repair`](Self::repair) then fills it.
     pub async fn replace_tier(&self, name: &TierName) -> Result<()> {
         let lease = self.parts.ready_to_keep_house().await?;
-        let media = self.parts.crew(&lease.index, &self.who).media();
+        let media = self.crew(&lease.index).media();
         lease.during(self.parts.alone(media.replace(name))).await
     }
 
@@ -193,7 +201,7 @@ impl Store {
         observer: &Observer<()>,
     ) -> Result<()> {
         let lease = self.parts.ready_to_keep_house().await?;
-        let retirer = self.parts.crew(&lease.index, &self.who).retirer();
+        let retirer = self.crew(&lease.index).retirer();
         lease.during(retirer.run(name, options, observer.progress())).await
     }
 

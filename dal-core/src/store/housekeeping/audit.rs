@@ -1,21 +1,22 @@
 //! The audit: reads the copies that are due, and records what it finds. It changes no copy.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use futures::{StreamExt, stream};
 use serde::{Deserialize, Serialize};
 
 use super::examine::{Examined, examine};
 use super::fault::{Fault, ids_to_record};
-use super::standing;
 use super::worklist::{Task, restore_key};
-use crate::backend::{Availability, Batch};
+use super::{forecast, standing};
+use crate::backend::{Availability, Batch, LocationTier};
 use crate::clock::Ids;
 use crate::format::keys::tier::{self, TAR};
 use crate::model::words;
 use crate::store::checks::{Finding, Findings, Recorder};
 use crate::store::index::{Index, spaces::RESTORES};
 use crate::store::preserve::Survey;
+use crate::store::strikes::{Caller, Strikes, Work};
 use crate::store::tiers::{TierInUse, Tiers};
 use crate::{
     Check, CheckMethod, CheckResult, Container, ContainerId, Error, ErrorKind, Observer, Progress,
@@ -72,6 +73,7 @@ pub(crate) struct Auditor<'a> {
     pub(crate) tiers: &'a Tiers,
     pub(crate) ids: &'a Ids,
     pub(crate) recorder: Recorder,
+    pub(crate) strikes: Strikes<'a>,
     pub(crate) every: Duration,
     pub(crate) who: &'a str,
 }
@@ -96,7 +98,7 @@ impl Auditor<'_> {
             }
         }
         let expected = self.expected(options, &media).await?;
-        let survey = Survey::of(self.index, self.tiers, media).await?;
+        let survey = Survey::of(self.index, self.tiers, media).await?.with_hidden().await;
         let list = self.worklist(options, &survey, &expected).await?;
 
         let mut findings = Findings {
@@ -120,7 +122,7 @@ impl Auditor<'_> {
         }
         for task in &list.absent {
             if let Some(finding) = self.absent(task, options.dry_run, &survey).await? {
-                findings.report(finding, observer);
+                findings.report(self.with_hint(finding, &survey), observer);
             }
         }
 
@@ -129,7 +131,12 @@ impl Auditor<'_> {
             stream::iter(list.reads).map(|task| self.check(task, options, observer.progress()));
         let mut checks = checks.buffered(AT_ONCE);
         while let Some(finding) = checks.next().await {
-            finding?.into_iter().for_each(|finding| findings.report(finding, observer));
+            if let Some(finding) = finding? {
+                findings.report(self.with_hint(finding, &survey), observer);
+            }
+        }
+        if !options.dry_run && self.recorder.is_enabled() {
+            tidy(&survey).await;
         }
         if options.tier.is_none() && !options.dry_run && !options.spread {
             if options.container.is_none() {
@@ -139,6 +146,17 @@ impl Auditor<'_> {
             standing::report(&self.recorder.assessor, wanted, &mut findings, observer).await?;
         }
         Ok(findings)
+    }
+
+    fn with_hint(&self, mut finding: Finding, survey: &Survey) -> Finding {
+        let tier = self.tiers.named(&finding.tier);
+        if finding.result.is_some_and(CheckResult::is_damage)
+            && tier.is_ok_and(|tier| survey.has_hidden(finding.container, tier.id))
+            && let Some(detail) = &mut finding.detail
+        {
+            detail.insert_str(0, "a delete marker or a newer version hides an earlier one: ");
+        }
+        finding
     }
 
     /// A copy that the inventory did not show with its right size. `None` if its container was superseded meanwhile.
@@ -202,7 +220,7 @@ impl Auditor<'_> {
     ) -> Result<Option<Finding>> {
         let (row, tier) = (self.index.known_container(task.container).await?, &*task.tier);
         if options.dry_run {
-            return Ok(Some(Finding::new(&row, &tier.name, None)));
+            return forecast::of(&row, tier, options.level).await.map(Some);
         }
         let method = match options.level {
             AuditLevel::Container => CheckMethod::Container,
@@ -214,9 +232,15 @@ impl Auditor<'_> {
                 Ok(examined) => examined,
                 Err(error) => {
                     let fault = Fault::whole(self.tiers.judge(tier, error).await);
+                    if fault.result == CheckResult::Unreachable
+                        && self.strikes.caller == Caller::Scheduler
+                    {
+                        self.strikes.add(Work::Audit(row.id), tier, &fault.cause).await?;
+                    }
                     return self.unread(&row, tier, method, fault, false).await;
                 }
             };
+        self.settle(&task).await?;
         if !self.index.known_container(row.id).await?.is_sealed() {
             return Ok(None);
         }
@@ -264,16 +288,18 @@ impl Auditor<'_> {
                 outcome => return outcome,
             }
         }
-        if configured.backend.stage(&key).await? != Availability::Online {
+        if configured.shelf().stage_cheaply(&key).await? != Availability::Online {
             return Err(Error::new(
                 ErrorKind::Offline,
                 "a restore is under way: a later audit reads it",
             ));
         }
         let examined = examine(self.index, row, configured, level, progress).await?;
-        // A damaged copy stays online, since a repair may need its good parts.
+        // A repair may need the good parts of a damaged copy, or be waiting for a good one.
+        let is_lacking = |other: &Arc<TierInUse>| other.id != tier.id && !row.counts_on(other.id);
         if examined.fault.is_none()
-            && let Err(error) = configured.backend.release(&key).await
+            && !self.tiers.media().iter().any(is_lacking)
+            && let Err(error) = configured.shelf().release(&key).await
         {
             tracing::warn!("{}", configured.blame(error));
         }
@@ -281,6 +307,17 @@ impl Auditor<'_> {
             .apply(Batch::default().with(RESTORES.unset(restore_key(tier.id, row.id))))
             .await?;
         Ok(examined)
+    }
+}
+
+/// Scratch files only cost money, so a failure here is none of the audit's.
+async fn tidy(survey: &Survey) {
+    for (medium, _) in survey.tiers.iter().filter(|(_, listing)| listing.is_ok()) {
+        if let Ok(tier) = medium.configured()
+            && let Err(error) = tier.backend.tidy().await
+        {
+            tracing::warn!("{}", tier.blame(error.context("deleting old scratch files")));
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! What is wrong with a copy that has not been read.
 
+use crate::backend::LocationTier;
 use crate::format::keys::tier::{self, TAR};
 use crate::store::checks::Recorder;
 use crate::store::index::Index;
@@ -41,11 +42,12 @@ impl Tiers {
     /// or the tier went away meanwhile. `None` if it is there, and as long as it should be.
     pub(super) async fn confirm_fault(&self, tier: &TierInUse, row: &Container) -> Option<Fault> {
         let key = tier::file(row.id, TAR);
-        let (error, length) = match async { tier.configured()?.backend.stat(&key).await }.await {
+        let (error, length) = match async { tier.configured()?.shelf().stat(&key).await }.await {
             Ok(entry) => (compare(entry.size, None, row.size, None).err()?, Some(entry.size)),
             Err(error) if error.is(ErrorKind::NotFound) => {
                 (Error::not_found("the tier does not have it"), None)
             }
+            Err(error) if error.is(ErrorKind::Corrupt) => (error, None),
             Err(error) => return Some(Fault::whole((CheckResult::Unreachable, error))),
         };
         Some(Fault { length, ..Fault::whole(self.judge(tier, error).await) })

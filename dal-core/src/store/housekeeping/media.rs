@@ -3,12 +3,17 @@
 use crate::backend::{Batch, Change};
 use crate::clock::Ids;
 use crate::error::unless_corrupt;
+use crate::format::keys;
 use crate::store::identify::Claim;
-use crate::store::index::{Index, spaces::TIERS};
+use crate::store::index::Index;
+use crate::store::index::spaces::{Space, TIERS};
 use crate::store::marker::Marker;
 use crate::store::tier::Tier;
 use crate::store::tiers::{TierInUse, Tiers};
 use crate::{Error, Observer, Result, TierId, TierName};
+
+/// By name: the fingerprint of the settings with which a tier was last tried.
+const TRIED: Space<u64> = Space::new("tier-tried");
 
 pub(crate) struct Media<'a> {
     pub(crate) index: &'a Index,
@@ -23,7 +28,11 @@ impl Media<'_> {
         for tier in &self.tiers.configured() {
             let known = self.index.get(TIERS, &tier.name).await?;
             if known.is_none_or(|known| known.location != tier.backend.describe().location) {
-                batch.changes.push(self.mark(tier, self.marker(tier).await?).await?);
+                let marker = self.marker(tier).await?;
+                batch.changes.push(self.try_out(tier).await?);
+                batch.changes.push(self.mark(tier, marker).await?);
+            } else if self.has_changed(tier).await? {
+                batch.changes.push(self.try_out(tier).await?);
             }
         }
         let in_use = self.tiers.in_use();
@@ -34,6 +43,32 @@ impl Media<'_> {
         batch.changes.extend(dropped);
         // All at once, so that an interrupted init never leaves a store with only some of its tiers.
         self.index.apply(batch).await
+    }
+
+    /// For a store that holds something, and so must open whatever its tiers say.
+    pub(crate) async fn try_changed_tiers(&self) -> Result<()> {
+        for medium in self.tiers.media() {
+            let Ok(tier) = medium.configured() else { continue };
+            if self.has_changed(tier).await? && self.tiers.reach(&medium).await.is_ok() {
+                match self.try_out(tier).await {
+                    Ok(tried) => self.index.apply(Batch::durable().with(tried)).await?,
+                    Err(error) => tracing::warn!("{error}"),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn has_changed(&self, tier: &Tier) -> Result<bool> {
+        let tried = self.index.get(TRIED, &tier.name).await?;
+        Ok(tried.unwrap_or(0) != tier.backend.describe().fingerprint)
+    }
+
+    /// Gives the change that notes its success.
+    async fn try_out(&self, tier: &Tier) -> Result<Change> {
+        let probe = keys::tier::probe(self.ids.next());
+        tier.backend.try_out(&probe).await.map_err(|error| tier.blame(error))?;
+        Ok(TRIED.set(&tier.name, &tier.backend.describe().fingerprint))
     }
 
     pub(crate) async fn add(&self, name: &TierName) -> Result<()> {
@@ -86,7 +121,8 @@ impl Media<'_> {
             Some(marker) if self.is_copy_of_another(tier, marker).await? => None,
             marker => marker,
         };
-        self.index.apply(Batch::durable().with(self.mark(tier, marker).await?)).await?;
+        let tried = Batch::durable().with(self.try_out(tier).await?);
+        self.index.apply(tried.with(self.mark(tier, marker).await?)).await?;
         self.tiers.reload().await
     }
 
@@ -138,6 +174,14 @@ impl Media<'_> {
             (Some(Claim::Unmarked(holder)), _) if holder == store => {
                 tier.write_marker(Marker::new(store, in_use.id, self.tiers.epoch())).await?;
                 Ok(Some(format!("tier {name} had no sound marker, and has one again")))
+            }
+            (Some(Claim::Marked(marker)), _)
+                if marker.is_hidden && (marker.store, marker.tier) == (store, in_use.id) =>
+            {
+                tier.write_marker(Marker::new(store, marker.tier, marker.epoch)).await?;
+                Ok(Some(format!(
+                    "the marker of tier {name} was deleted or overwritten, and is back"
+                )))
             }
             (Some(Claim::Marked(marker)), Some(twin)) if marker.tier == in_use.id => {
                 if tier.is_same_place_as(self.tiers.reach(twin).await?, self.ids).await? {

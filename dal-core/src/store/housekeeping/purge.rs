@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::clock::Ids;
 use crate::format::keys::staging::ASIDE;
+use crate::store::holds;
 use crate::store::index::lineage;
 use crate::store::index::spaces::{NODES, TOMBSTONES};
 use crate::store::preserve::{Edits, Original, Preserver, Run, Survey, tangled};
@@ -37,6 +38,12 @@ pub struct PurgeOutcome {
     pub tombstone: Tombstone,
     /// The tiers that may still hold its bytes. Each preserve, repair and purge tries them again.
     pub pending: Vec<TierName>,
+    /// Those of them on which a lock keeps the bytes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub locked: Vec<TierName>,
+    /// When the last of those locks ends, if each has an end that is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub locked_until: Option<jiff::Timestamp>,
 }
 
 pub(crate) struct Purger<'a> {
@@ -57,7 +64,7 @@ impl Purger<'_> {
         let Preserver { index, staging, tiers, journal, sweeper, .. } = &self.preserver;
         sweeper.tidy_staging().await?;
         let plan = self.plan(ids, reason).await?;
-        let survey = Survey::take(index, tiers).await?;
+        let survey = Survey::take(index, tiers).await?.with_hidden().await;
         tiers.require_writer()?;
         survey.require_all_known()?;
         survey.require_current_index(index, tiers).await?;
@@ -89,7 +96,7 @@ impl Purger<'_> {
                 entry.key
             ));
         }
-        let mut unfinished = 0;
+        let (mut unfinished, mut causes) = (0, BTreeSet::new());
         for tombstone in tombstones {
             let row = index.container(tombstone.container).await?.unwrap_or_default();
             for copy in row
@@ -102,11 +109,42 @@ impl Purger<'_> {
                     copy.tier, tombstone.id
                 ));
             }
-            let pending = self.holders(&row, &pending).await?;
-            unfinished += u64::from(!pending.is_empty());
-            observer.report(PurgeOutcome { tombstone, pending });
+            let holders = self.holders(&row, &pending).await?;
+            let outcome = self.outcome(tombstone, &holders, &mut causes).await?;
+            unfinished += u64::from(!outcome.pending.is_empty());
+            observer.report(outcome);
         }
+        causes.iter().for_each(|cause| observer.warn(cause));
         Ok(unfinished)
+    }
+
+    /// Adds to `causes` what each lock says.
+    async fn outcome(
+        &self,
+        tombstone: Tombstone,
+        holders: &[Container],
+        causes: &mut BTreeSet<String>,
+    ) -> Result<PurgeOutcome> {
+        let (mut pending, mut locked, mut ends) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
+        for row in holders {
+            for copy in &row.copies {
+                pending.insert(copy.tier.clone());
+                if let Some(lock) =
+                    holds::lock_on(self.preserver.index, copy.tier_id, row.id).await?
+                {
+                    locked.insert(copy.tier.clone());
+                    ends.push(lock.until);
+                    causes.insert(lock.cause);
+                }
+            }
+        }
+        let ends: Option<Vec<_>> = ends.into_iter().collect();
+        Ok(PurgeOutcome {
+            tombstone,
+            pending: Vec::from_iter(pending),
+            locked: Vec::from_iter(locked),
+            locked_until: ends.into_iter().flatten().max(),
+        })
     }
 
     /// The new tombstones, by container. Nothing is purged unless every id can be.
@@ -238,8 +276,8 @@ impl Purger<'_> {
         Ok(())
     }
 
-    /// The tiers that may still have the bytes of an object that was purged from `home`.
-    async fn holders(&self, home: &Container, pending: &[Container]) -> Result<Vec<TierName>> {
+    /// The containers that may still have the bytes of an object that was purged from `home`.
+    async fn holders(&self, home: &Container, pending: &[Container]) -> Result<Vec<Container>> {
         let Preserver { index, tiers, .. } = &self.preserver;
         let is_ancestor = |id: &ContainerId| *id == home.id || home.supersedes.contains(id);
         let mut holders = tangled(index).await?;
@@ -249,8 +287,7 @@ impl Purger<'_> {
                 holders.push(old.clone());
             }
         }
-        let copies = holders.into_iter().flat_map(|row| tiers.current_view(row).copies);
-        Ok(Vec::from_iter(copies.map(|copy| copy.tier).collect::<BTreeSet<_>>()))
+        Ok(holders.into_iter().map(|row| tiers.current_view(row)).collect())
     }
 
     /// Seals and copies the containers that carry the tombstones. What fails stays pending.

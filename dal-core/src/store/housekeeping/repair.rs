@@ -9,6 +9,7 @@ use super::move_on::Stuck;
 use super::standing;
 use crate::format::inspect::damaged_objects;
 use crate::store::checks::{Finding, Findings};
+use crate::store::holds;
 use crate::store::index::{Index, lineage};
 use crate::store::preserve::{Preserver, Source, Survey};
 use crate::store::tiers::{TierInUse, Tiers};
@@ -38,7 +39,7 @@ impl Repairer<'_> {
         let alone = self.maintenance.lock().await;
         self.preserver.sweeper.tidy_staging().await?;
         drop(alone);
-        let survey = Survey::take(self.index, self.tiers).await?;
+        let survey = Survey::take(self.index, self.tiers).await?.with_hidden().await;
         self.tiers.require_writer()?;
         survey.require_all_known()?;
         survey.require_current_index(self.index, self.tiers).await?;
@@ -63,7 +64,12 @@ impl Repairer<'_> {
         let Preserver { copier, sweeper, .. } = &self.preserver;
         standing::report(&copier.recorder.assessor, |_| true, &mut findings, observer).await?;
         let pending = sweeper.delete_superseded(&survey, |warning| observer.warn(warning)).await?;
-        findings.incomplete += pending.iter().map(|row| row.copies.len() as u64).sum::<u64>();
+        for row in &pending {
+            for copy in &row.copies {
+                let lock = holds::lock_on(self.index, copy.tier_id, row.id).await?;
+                findings.incomplete += u64::from(lock.is_none());
+            }
+        }
         sweeper.gate.remove_variants().await.map(|()| findings)
     }
 

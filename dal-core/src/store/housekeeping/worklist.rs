@@ -9,16 +9,23 @@ use jiff::Timestamp;
 use twox_hash::XxHash3_64;
 
 use super::audit::{AuditOptions, Auditor};
-use crate::backend::{Availability, Batch};
+use crate::backend::{Availability, Batch, LocationTier};
 use crate::format::keys;
-use crate::store::index::spaces::{RESTORES, SPENDING, Spent};
+use crate::store::index::spaces::{RESTORES, SPENDING, Space, Spent};
 use crate::store::preserve::Survey;
 use crate::store::settings::is_stale;
+use crate::store::strikes::Work;
 use crate::store::tiers::TierInUse;
-use crate::{Container, ContainerId, ContainerState, CopyState, Result, TierId};
+use crate::{Container, ContainerId, ContainerState, CopyState, Error, Result, TierId};
 
 /// The span that a tier's budget is for.
 const BUDGET_WINDOW: Duration = Duration::from_hours(30 * 24);
+
+const LAPSED: &str =
+    "its restore expired before an audit read it: audit more often, or raise `restore_days`";
+
+/// By [`restore_key`]: when the newer version was written that made an audit read a copy early.
+const OVERWRITES_READ: Space<Timestamp> = Space::new("overwrite-read");
 
 /// One copy to check.
 pub(super) struct Task {
@@ -30,6 +37,10 @@ pub(super) struct Task {
     pub(super) restoring: bool,
     /// The listing shows it with another size. It is reported even if no budget pays for reading it.
     has_wrong_size: bool,
+    /// An earlier audit asked for this cold copy, and it has gone cold again unread.
+    has_lapsed: bool,
+    /// When a newer version took its place, if that was since its last check.
+    overwritten: Option<Timestamp>,
 }
 
 #[derive(Default)]
@@ -63,9 +74,12 @@ impl Auditor<'_> {
                 .filter(|(tier, _)| before_survey.contains(&(row.id, tier.id)) && row.is_sealed())
             {
                 let checked = row.copy_on(tier.id).map_or(Timestamp::MIN, |copy| copy.checked);
-                let restoring = restoring.contains(&restore_key(tier.id, row.id))
-                    && !has_gone_cold(tier, row.id).await;
+                let was_asked_for = restoring.contains(&restore_key(tier.id, row.id));
+                let has_lapsed = was_asked_for && has_gone_cold(tier, row.id).await;
+                let restoring = was_asked_for && !has_lapsed;
+                let overwritten = self.overwritten(row.id, tier.id, checked, survey).await?;
                 let due = restoring
+                    || overwritten.is_some()
                     || options.all
                     || options.container.is_some()
                     || self.is_due(&row, tier, options.spread);
@@ -76,6 +90,8 @@ impl Auditor<'_> {
                     checked,
                     restoring,
                     has_wrong_size: false,
+                    has_lapsed,
+                    overwritten,
                 };
                 match inventory {
                     Ok(listed) if !listed.has(row.id) => list.absent.push(task),
@@ -90,10 +106,61 @@ impl Auditor<'_> {
                 }
             }
         }
+        if !options.all && options.container.is_none() {
+            self.leave_out_failing(&mut list).await?;
+        }
+        for task in list.reads.iter().filter(|task| task.has_lapsed) {
+            list.warnings
+                .push(format!("container {} on tier {}: {LAPSED}", task.container, task.tier.name));
+        }
         // A restored copy expires, so those come first.
         list.reads.sort_by_key(|task| (!task.restoring, task.checked));
         self.cut_to_budgets(&mut list, options.budget).await?;
         Ok(list)
+    }
+
+    /// A service's clock may run ahead of ours, so each overwrite is noted once it has been read.
+    async fn overwritten(
+        &self,
+        id: ContainerId,
+        tier: TierId,
+        checked: Timestamp,
+        survey: &Survey,
+    ) -> Result<Option<Timestamp>> {
+        let written = survey.inventory(tier).and_then(|listed| listed.0.get(&id)?.written);
+        if written <= Some(checked) || !survey.has_hidden(id, tier) {
+            return Ok(None);
+        }
+        let read = self.index.get(OVERWRITES_READ, restore_key(tier, id)).await?;
+        Ok(written.filter(|_| read != written))
+    }
+
+    async fn leave_out_failing(&self, list: &mut Worklist) -> Result<()> {
+        for task in std::mem::take(&mut list.reads) {
+            let mut bar = self.strikes.bar(Work::Audit(task.container), &task.tier).await?;
+            if task.has_lapsed && bar.is_none() {
+                bar = self.strikes.bar(Work::Restore(task.container), &task.tier).await?;
+            }
+            match bar {
+                Some(bar) => {
+                    let (id, name) = (task.container, &task.tier.name);
+                    list.warnings.push(format!("container {id} on tier {name} is not read: {bar}"));
+                    list.postponed += 1;
+                }
+                None => list.reads.push(task),
+            }
+        }
+        Ok(())
+    }
+
+    /// Notes that a copy has been read.
+    pub(super) async fn settle(&self, task: &Task) -> Result<()> {
+        if let Some(written) = &task.overwritten {
+            let key = restore_key(task.tier.id, task.container);
+            self.index.apply(Batch::default().with(OVERWRITES_READ.set(key, written))).await?;
+        }
+        self.strikes.clear(Work::Restore(task.container), &task.tier).await?;
+        self.strikes.clear(Work::Audit(task.container), &task.tier).await
     }
 
     /// The copies that ought to exist by now. Taken before the tiers are listed, so that one made
@@ -178,6 +245,9 @@ impl Auditor<'_> {
     /// Takes a copy from its tier's budget, before the cost arises. For a cold one, notes that it was asked for.
     pub(super) async fn charge(&self, task: &Task) -> Result<()> {
         let (tier, time, mut batch) = (&task.tier, self.ids.now(), Batch::durable());
+        if task.has_lapsed {
+            self.strikes.add(Work::Restore(task.container), tier, &Error::other(LAPSED)).await?;
+        }
         if tier.configured()?.audit_budget.is_some() {
             let key = format!("{}/{}", tier.id, self.ids.next::<uuid::Uuid>());
             batch.changes.push(SPENDING.set(key, &Spent { time, bytes: task.size }));
@@ -204,7 +274,7 @@ fn round_of(time: Timestamp, container: ContainerId, tier: TierId, every: Durati
 async fn has_gone_cold(tier: &TierInUse, container: ContainerId) -> bool {
     let Ok(tier) = tier.configured() else { return false };
     matches!(
-        tier.backend.availability(&keys::tier::file(container, keys::tier::TAR)).await,
+        tier.shelf().availability(&keys::tier::file(container, keys::tier::TAR)).await,
         Ok(Availability::Offline)
     )
 }

@@ -3,23 +3,19 @@
 use std::sync::Arc;
 
 use futures::{StreamExt, TryStreamExt, future::join_all};
-use parking_lot::Mutex;
 
-use super::Listed;
-use super::{Source, Survey};
-use crate::backend::{Availability, Receipt, UploadOptions};
+use super::upload::Fault;
+use super::{Listed, Source, Survey};
+use crate::backend::{Availability, LocationTier};
 use crate::clock::Ids;
-use crate::error::if_found;
-use crate::format::cursor::File;
-use crate::format::keys::{self, tier};
-use crate::format::tail::{Seal, Tail};
+use crate::format::keys::tier;
 use crate::store::checks::Recorder;
 use crate::store::gate::Gate;
 use crate::store::index::Index;
-use crate::store::proof::{guarded, verify};
+use crate::store::proof::verify;
 use crate::store::staging::Staging;
+use crate::store::strikes::{Strikes, Work};
 use crate::store::tiers::{TierInUse, Tiers};
-use crate::store::{Tier, lag};
 use crate::{
     CheckMethod, CheckResult, Container, ContainerCopy, ContainerState, CopyState, Error,
     ErrorKind, NodeId, Observer, Progress, Result,
@@ -31,6 +27,7 @@ pub(crate) struct Copier<'a> {
     pub(crate) tiers: &'a Tiers,
     pub(crate) ids: &'a Ids,
     pub(crate) gate: Gate<'a>,
+    pub(crate) strikes: Strikes<'a>,
     pub(crate) recorder: Recorder,
     pub(crate) min_copies: Option<usize>,
     pub(crate) node: NodeId,
@@ -45,12 +42,6 @@ pub(crate) struct Replication {
     pub(crate) every_source_is_damaged: bool,
     /// A copy that counts was made from the file in staging.
     pub(crate) from_staging: bool,
-}
-
-/// Which end a copy failed at.
-enum Fault {
-    Source(Error),
-    Target(Error),
 }
 
 impl Copier<'_> {
@@ -118,7 +109,7 @@ impl Copier<'_> {
             }
             match source_fault {
                 Some(error) => source_faults.push(self.judge(row, source, error).await?),
-                None => self.release(row, source).await,
+                None => self.release(source).await,
             }
         }
         if !left.is_empty() {
@@ -140,13 +131,22 @@ impl Copier<'_> {
         progress: &Progress,
     ) -> Result<Option<CheckMethod>> {
         let tier = self.tiers.reach_to_write(target).await?;
+        // Reading it back costs too.
+        self.strikes.bar(Work::Upload(row.id), target).await?.map_or(Ok(()), Err)?;
         let examine = async {
             let key = tier::file(row.id, tier::TAR);
-            let Some(entry) = if_found(tier.backend.stat(&key).await)? else { return Ok(None) };
-            if entry.size != row.size {
+            let mut listed = Listed::find(tier, row.id).await?;
+            // If that fails, the copy is made anew.
+            if listed.is_none()
+                && row.copy_on(target.id).is_some()
+                && tier.backend.undelete(&key).await.is_ok()
+            {
+                listed = Listed::find(tier, row.id).await?;
+            }
+            if listed.is_none_or(|listed| listed.size != Some(row.size)) {
                 return Ok(None);
             }
-            if tier.backend.availability(&key).await? != Availability::Online {
+            if tier.shelf().availability(&key).await? != Availability::Online {
                 // The `.sha256` file is only written once a copy counts.
                 let stated = tier.stated_sha256(row.id).await.ok().flatten();
                 let never_recorded = row.copy_on(target.id).is_none();
@@ -155,9 +155,12 @@ impl Copier<'_> {
             }
             let file = tier.file(row.id, tier::TAR);
             match verify(row, &file, progress).await {
-                Ok(()) => {
-                    self.complete(row, &file, tier).await.map(|()| Some(CheckMethod::ReadBack))
-                }
+                Ok(()) => match self.complete(row, &file, tier).await {
+                    Err(error) if error.is(ErrorKind::Refused) => {
+                        self.strikes.add(Work::Upload(row.id), target, &error).await.and(Err(error))
+                    }
+                    completed => completed.map(|()| Some(CheckMethod::ReadBack)),
+                },
                 Err(error) if error.is(ErrorKind::Corrupt) => Ok(None),
                 Err(error) => Err(error),
             }
@@ -165,90 +168,9 @@ impl Copier<'_> {
         examine.await.map_err(|error| tier.blame(error))
     }
 
-    async fn copy(
-        &self,
-        row: &Container,
-        source: &Source,
-        target: &TierInUse,
-        progress: &Progress,
-    ) -> Result<CheckMethod, Fault> {
-        let tier = target.configured().map_err(Fault::Target)?;
-        let at_target = |error| Fault::Target(tier.blame(error));
-        let is_vacant = Listed::find(tier, row.id).await.map_err(at_target)?.is_none();
-        if !is_vacant {
-            self.require_no_rival(row, source, tier).await?;
-        }
-        // A first copy from staging is proven by its read-back, which saves hashing it twice.
-        // Any file that is there already may have good bytes that staging has lost.
-        let proven_later = is_vacant
-            && source.tier.is_none()
-            && row.copy_on(target.id).is_none()
-            && !target.description.cold;
-        let fault = Arc::new(Mutex::new(None));
-        let bytes = source.file.whole().await.map_err(Fault::Source)?;
-        let body = guarded(
-            bytes,
-            row.size,
-            row.sha256.filter(|_| !proven_later),
-            progress.clone(),
-            fault.clone(),
-        );
-        let put = tier
-            .backend
-            .put(&tier::file(row.id, tier::TAR), body, UploadOptions::new(row.size).cold(true))
-            .await;
-        if let Some(error) = fault.lock().take() {
-            return Err(Fault::Source(error));
-        }
-        let method = match put.map_err(at_target)? {
-            Receipt::ServiceConfirmed if !proven_later => CheckMethod::ServiceConfirmed,
-            _ => CheckMethod::ReadBack,
-        };
-        if method == CheckMethod::ReadBack
-            && let Err(error) = verify(row, &tier.file(row.id, tier::TAR), progress).await
-        {
-            if proven_later && error.is(ErrorKind::Corrupt) {
-                verify(row, &source.file, &Progress::default()).await.map_err(Fault::Source)?;
-            }
-            return Err(at_target(error.context("reading the copy back")));
-        }
-        self.complete(row, &source.file, tier).await.map(|()| method).map_err(at_target)
-    }
-
-    async fn require_no_rival(
-        &self,
-        row: &Container,
-        source: &Source,
-        tier: &Tier,
-    ) -> Result<(), Fault> {
-        let may_replace = self.gate.may_replace(row, tier, &source.file).await;
-        if matches!(may_replace, Ok(true)) {
-            return Ok(());
-        }
-        // The comparison means nothing if it is the source that is wrong.
-        verify(row, &source.file, &Progress::default()).await.map_err(Fault::Source)?;
-        let sign = format!("tier {} holds another container under the id {}", tier.name, row.id);
-        Err(Fault::Target(match may_replace {
-            Ok(_) => lag::note(self.index, sign).await,
-            Err(error) => tier.blame(error),
-        }))
-    }
-
-    /// Writes the small files of a copy that has been proven, and lets it go cold.
-    async fn complete(&self, row: &Container, source: &File, tier: &Tier) -> Result<()> {
-        if tier.backend.describe().cold {
-            let start = Seal::read(row.id, source, row.size).await?.tail;
-            let tail = source.bytes(start..row.size).await?;
-            Tail::parse(row.id, start, &tail)?;
-            tier.write_checked(&tier::file(row.id, tier::TAIL), tail).await?;
-        }
-        let line = keys::checksum_line(row.id, row.sha256.unwrap_or_default());
-        tier.write_checked(&tier::file(row.id, tier::CHECKSUM), line.into()).await?;
-        tier.backend.release(&tier::file(row.id, tier::TAR)).await
-    }
-
     /// Enters a good copy in the index. Where a check had failed, a record must outrank it.
     async fn count(&self, row: &Container, target: &TierInUse, method: CheckMethod) -> Result<()> {
+        self.strikes.clear(Work::Upload(row.id), target).await?;
         let row = self.index.known_container(row.id).await?;
         if row.is_sealed()
             && row.copy_on(target.id).is_some_and(|copy| copy.state != CopyState::Unverified)

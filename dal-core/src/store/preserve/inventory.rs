@@ -7,9 +7,10 @@ use futures::{TryStreamExt, future::join_all};
 use jiff::Timestamp;
 
 use crate::backend::Key;
+use crate::backend::LocationTier;
 use crate::error::{if_found, unless_corrupt};
 use crate::format::account::Account;
-use crate::format::keys::{self, tier};
+use crate::format::keys::tier;
 use crate::format::tail::Tail;
 use crate::store::index::Index;
 use crate::store::tiers::{TierInUse, Tiers};
@@ -21,6 +22,8 @@ use crate::{Container, ContainerId, ContainerState, Error, Result, TierId, TierN
 pub(crate) struct Listed {
     /// The tar's length, if it is there.
     pub(crate) size: Option<u64>,
+    /// When the tar was written, if the tier says.
+    pub(crate) written: Option<Timestamp>,
     /// When the `.sha256` file was written, if it is there. It is written once the copy counts.
     pub(crate) counted: Option<Timestamp>,
     pub(crate) has_sidecar: bool,
@@ -35,23 +38,19 @@ impl Inventory {
     }
 
     pub(crate) async fn within(tier: &Tier, folders: &[Key]) -> Result<Self> {
-        let listings: Vec<_> = folders.iter().map(|folder| tier.backend.list(folder)).collect();
+        let unlisted = |error| tier.blame(error).with_kind(crate::ErrorKind::Unreachable);
+        let shelf = tier.shelf();
+        shelf.refresh().await.map_err(unlisted)?;
+        let listings: Vec<_> = folders.iter().map(|folder| shelf.list(folder)).collect();
         let mut entries = futures::stream::select_all(listings);
         let mut containers = BTreeMap::<_, Listed>::new();
-        let unlisted = |error| tier.blame(error).with_kind(crate::ErrorKind::Unreachable);
         while let Some(entry) = entries.try_next().await.map_err(unlisted)? {
-            for suffix in [tier::TAR, tier::CHECKSUM, tier::TAIL] {
-                let Some(id) = keys::id_of(&entry.key, suffix)
-                    .filter(|&id| entry.key == tier::file(id, suffix))
-                else {
-                    continue;
-                };
-                let listed = containers.entry(id).or_default();
-                match suffix {
-                    tier::TAR => listed.size = Some(entry.size),
-                    tier::CHECKSUM => listed.counted = Some(entry.modified.unwrap_or(id.created())),
-                    _ => listed.has_sidecar = true,
-                }
+            let Some((id, suffix, _)) = tier::parse(&entry.key) else { continue };
+            let listed = containers.entry(id).or_default();
+            match suffix {
+                tier::TAR => (listed.size, listed.written) = (Some(entry.size), entry.modified),
+                tier::CHECKSUM => listed.counted = Some(entry.modified.unwrap_or(id.created())),
+                _ => listed.has_sidecar = true,
             }
         }
         Ok(Self(containers))
@@ -70,13 +69,15 @@ impl Inventory {
 impl Listed {
     /// A copy that no listing has shown. On a cold tier its sidecar is tried first.
     pub(crate) fn of_size(tier: &Tier, size: u64) -> Self {
-        Self { size: Some(size), counted: None, has_sidecar: tier.backend.describe().cold }
+        Self { size: Some(size), has_sidecar: tier.backend.describe().cold, ..Self::default() }
     }
 
     /// Asks for one container's tar.
     pub(crate) async fn find(tier: &Tier, id: ContainerId) -> Result<Option<Self>> {
-        let entry = if_found(tier.backend.stat(&tier::file(id, tier::TAR)).await)?;
-        Ok(entry.map(|entry| Self::of_size(tier, entry.size)))
+        let entry = unless_corrupt(if_found(tier.shelf().stat(&tier::file(id, tier::TAR)).await))?;
+        // A file that the medium cannot even describe has no byte to give.
+        let size = entry.map_or(Some(0), |entry| entry.map(|entry| entry.size));
+        Ok(size.map(|size| Self::of_size(tier, size)))
     }
 
     /// Reads the copy's tail, from the sidecar if there is one, so that nothing cold is touched.
@@ -106,6 +107,8 @@ pub(crate) struct Survey {
     pub(crate) tiers: Vec<(Arc<TierInUse>, Result<Inventory>)>,
     /// Containers on a tier that the index does not know, or knows only as unsealed.
     pub(crate) unknown: Vec<(ContainerId, TierName)>,
+    /// The copies that have earlier versions, once they have been [looked for](Self::with_hidden).
+    hidden: BTreeSet<(ContainerId, TierId)>,
 }
 
 impl Survey {
@@ -131,8 +134,8 @@ impl Survey {
             .iter()
             .map(|tier| async { Inventory::within(tiers.reach(tier).await?, folders).await });
         let listings = join_all(listings).await;
-        let mut survey =
-            Self { tiers: media.into_iter().zip(listings).collect(), unknown: Vec::new() };
+        let (unknown, hidden) = Default::default();
+        let mut survey = Self { tiers: media.into_iter().zip(listings).collect(), unknown, hidden };
         // After the listings: a container's row is durable before its first copy is made.
         let sealed = index
             .containers()
@@ -152,16 +155,31 @@ impl Survey {
         Ok(survey)
     }
 
+    /// Also lists the earlier versions. A tier that fails in that is unreachable.
+    pub(crate) async fn with_hidden(mut self) -> Self {
+        for (medium, inventory) in self.tiers.iter_mut().filter(|(_, listing)| listing.is_ok()) {
+            match async { medium.configured()?.hidden(&tier::containers()).await }.await {
+                Ok(hidden) => self.hidden.extend(hidden.containers().map(|id| (id, medium.id))),
+                Err(error) => *inventory = Err(error),
+            }
+        }
+        self
+    }
+
+    pub(crate) fn has_hidden(&self, id: ContainerId, tier: TierId) -> bool {
+        self.hidden.contains(&(id, tier))
+    }
+
     pub(crate) fn inventory(&self, tier: TierId) -> Option<&Inventory> {
         self.tiers.iter().find(|(known, _)| known.id == tier)?.1.as_ref().ok()
     }
 
-    /// The tiers that list any file of the container.
+    /// The tiers that list any file of the container, or an earlier version of one.
     pub(crate) fn holders(&self, id: ContainerId) -> impl Iterator<Item = &Arc<TierInUse>> {
-        let holds = move |inventory: &Result<Inventory>| {
-            inventory.as_ref().is_ok_and(|listed| listed.0.contains_key(&id))
-        };
-        self.tiers.iter().filter(move |(_, inventory)| holds(inventory)).map(|(tier, _)| tier)
+        self.tiers.iter().map(|(tier, _)| tier).filter(move |tier| {
+            self.inventory(tier.id).is_some_and(|listed| listed.0.contains_key(&id))
+                || self.has_hidden(id, tier.id)
+        })
     }
 
     /// Repair and purge act on the index's word, so it must account for all that the tiers hold.

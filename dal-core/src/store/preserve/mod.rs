@@ -19,6 +19,7 @@ mod stream;
 mod sweep;
 mod switch;
 mod untangle;
+mod upload;
 
 pub(crate) use copy::Copier;
 use futures::{StreamExt, TryStreamExt};

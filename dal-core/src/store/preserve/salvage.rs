@@ -80,7 +80,7 @@ impl Copier<'_> {
                     let fault = fault.lock().take();
                     let Some(error) = fault else {
                         written?;
-                        self.release(row, &source).await;
+                        self.release(&source).await;
                         return Ok(Salvaged::whole(self.staging.file(key)));
                     };
                     error
@@ -95,8 +95,10 @@ impl Copier<'_> {
     }
 
     pub(crate) async fn assemble(&self, row: &Container) -> Result<Salvaged> {
-        let (mut readable, mut unseen) = (Vec::new(), None);
-        for source in self.all_sources(row) {
+        let (sources, unlisted) = self.last_resorts(row).await;
+        let (mut readable, mut unseen) =
+            (Vec::new(), unlisted.map(|error| (CheckResult::Unreachable, error)));
+        for source in sources {
             match source.file.bytes(0..1).await {
                 Err(error) if !error.is(ErrorKind::Corrupt) => {
                     let failure = self.judge(row, &source, error).await?;

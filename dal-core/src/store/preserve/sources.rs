@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use super::Copier;
+use crate::backend::LocationTier;
 use crate::format::cursor::File;
 use crate::format::keys::tier;
+use crate::store::hidden::MOST_TRIED;
 use crate::store::tiers::TierInUse;
 use crate::{CheckMethod, CheckResult, Container, Error, ErrorKind, Result};
 
@@ -37,6 +39,24 @@ impl Copier<'_> {
         staged.into_iter().chain(on_tiers).collect()
     }
 
+    /// Those, and the earlier versions that have the right size. Also gives why a tier could not
+    /// list its versions.
+    pub(crate) async fn last_resorts(&self, row: &Container) -> (Vec<Source>, Option<Error>) {
+        let (mut sources, mut failure) = (self.all_sources(row), None);
+        for medium in self.tiers.media() {
+            let Ok(tier) = medium.configured() else { continue };
+            let hidden = tier.hidden(&tier::file(row.id, tier::TAR)).await;
+            let hidden = hidden.map_err(|error| failure = Some(error)).unwrap_or_default();
+            let whole =
+                hidden.of(row.id, tier::TAR).filter(|version| version.entry.size == row.size);
+            sources.extend(whole.take(MOST_TRIED).map(|version| Source {
+                tier: Some(medium.clone()),
+                file: tier.file_at(version.entry.key.clone()),
+            }));
+        }
+        (sources, failure)
+    }
+
     /// Tells what a source's failure means, asks for it if it is cold, and records it if it is news.
     pub(crate) async fn judge(
         &self,
@@ -49,23 +69,22 @@ impl Copier<'_> {
         };
         let (result, error) = self.tiers.judge(tier, error).await;
         if result == CheckResult::Offline {
-            return Ok(
-                match tier.configured()?.backend.stage(&tier::file(row.id, tier::TAR)).await {
-                    Ok(_) => (
-                        result,
-                        Error::new(
-                            ErrorKind::Offline,
-                            format!(
-                                "a restore from tier {} has started: run this again later",
-                                tier.name
-                            ),
+            return Ok(match tier.configured()?.shelf().stage(source.file.key()).await {
+                Ok(_) => (
+                    result,
+                    Error::new(
+                        ErrorKind::Offline,
+                        format!(
+                            "a restore from tier {} has started: run this again later",
+                            tier.name
                         ),
                     ),
-                    Err(error) => (CheckResult::Unreachable, error),
-                },
-            );
+                ),
+                Err(error) => (CheckResult::Unreachable, error),
+            });
         }
-        if result.is_damage() && row.counts_on(tier.id) {
+        let is_current = *source.file.key() == tier::file(row.id, tier::TAR);
+        if result.is_damage() && is_current && row.counts_on(tier.id) {
             let check = self
                 .recorder
                 .check(row, Some(tier), CheckMethod::Read, self.who)
@@ -76,9 +95,9 @@ impl Copier<'_> {
     }
 
     /// Lets a source go cold again. If that fails it stays readable, which only costs money.
-    pub(crate) async fn release(&self, row: &Container, source: &Source) {
+    pub(crate) async fn release(&self, source: &Source) {
         if let Some(tier) = source.tier.as_ref().and_then(|tier| tier.configured().ok())
-            && let Err(error) = tier.backend.release(&tier::file(row.id, tier::TAR)).await
+            && let Err(error) = tier.shelf().release(source.file.key()).await
         {
             tracing::warn!("{}", tier.blame(error));
         }

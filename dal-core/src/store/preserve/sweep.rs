@@ -7,7 +7,8 @@ use futures::TryStreamExt;
 use super::Survey;
 use crate::backend::{Batch, Entry};
 use crate::format::keys::{self, staging};
-use crate::store::gate::{Gate, Verdict};
+use crate::store::gate::{Deletion, Gate, Verdict};
+use crate::store::holds::{self, Holds};
 use crate::store::index::{PAGE, damage, lineage, lineage::TANGLED};
 use crate::store::lag;
 use crate::store::tiers::TierInUse;
@@ -17,6 +18,7 @@ use crate::{Container, ContainerId, ContainerState, Error, Result};
 pub(crate) struct Sweeper<'a> {
     pub(crate) gate: Gate<'a>,
     pub(crate) journal: &'a Journal,
+    pub(crate) holds: Holds<'a>,
 }
 
 impl Verdict {
@@ -162,7 +164,28 @@ impl Sweeper<'_> {
     /// Gives whether the copy is gone.
     async fn delete(&self, id: ContainerId, tier: &TierInUse, heirs: &[Container]) -> Result<bool> {
         let index = self.gate.index;
-        match self.gate.delete_copy(id, tier, heirs).await? {
+        let hold = holds::of(index, tier.id, id).await?;
+        let refusal = match &hold {
+            Some(hold) if self.holds.rests(hold) => return Ok(false),
+            Some(_) => self.gate.ask_again(id, tier).await?,
+            None => None,
+        };
+        let deletion = match refusal {
+            Some(refusal) => Deletion::Refused(refusal),
+            None => self.gate.delete_copy(id, tier, heirs).await?,
+        };
+        let verdict = match deletion {
+            Deletion::Judged(verdict) => verdict,
+            Deletion::Refused(refusal) => {
+                self.holds.note(tier.id, id, &refusal).await?;
+                index.update_container(id, |row| row.suspect_copy(&tier.name, tier.id)).await?;
+                return if refusal.is_locked() { Ok(false) } else { Err(refusal) };
+            }
+        };
+        if hold.is_some() {
+            self.holds.forget(tier.id, id).await?;
+        }
+        match verdict {
             Verdict::WaitsFor(_) => Ok(false),
             Verdict::Unmerged => {
                 let sign =

@@ -9,6 +9,7 @@ use futures::{Stream, StreamExt, stream};
 
 use super::blocks::Blocks;
 use super::catalog::{Catalog, Located};
+use crate::backend::LocationTier;
 use crate::backend::{ByteStream, collect, stream_of};
 use crate::format::cursor::File;
 use crate::format::keys::tier::{self, TAR};
@@ -201,7 +202,7 @@ impl Reader {
         let Some(tier) = place.0.as_ref().and_then(|tier| tier.configured().ok()) else {
             return Ok(BTreeSet::new());
         };
-        let found = tier.backend.stat(&tier::file(at.container.id, TAR)).await;
+        let found = tier.shelf().stat(&tier::file(at.container.id, TAR)).await;
         let Some(length) =
             found.ok().map(|entry| entry.size).filter(|&size| size < at.container.size)
         else {
@@ -295,28 +296,26 @@ impl Read {
         self.reported.push(name);
     }
 
-    async fn give_up(&self, failures: BTreeMap<TierName, (CheckResult, Error)>) -> Error {
+    async fn give_up(&self, mut failures: BTreeMap<TierName, (CheckResult, Error)>) -> Error {
         let Object { id, name, container, .. } = &self.at.object;
         if let Some(error) = self.reader.as_remains(&self.at).await {
             return error;
         }
-        let failed_as = |place: &Place, result| {
-            failures.get(&place.name()).is_some_and(|failure| failure.0 == result)
-        };
-        for tier in self
-            .places
-            .iter()
-            .filter(|place| failed_as(place, CheckResult::Offline))
-            .flat_map(|place| &place.0)
-        {
-            if let Ok(configured) = tier.configured()
-                && configured.backend.stage(&tier::file(*container, TAR)).await.is_ok()
+        for tier in self.places.iter().flat_map(|place| &place.0) {
+            let Some((CheckResult::Offline, cause)) = failures.get_mut(&tier.name) else {
+                continue;
+            };
+            match async { tier.configured()?.shelf().stage(&tier::file(*container, TAR)).await }
+                .await
             {
-                let message = format!(
-                    "{name} ({id}) is offline. A restore from tier {} has started: try again later",
-                    tier.name
-                );
-                return Error::new(ErrorKind::Offline, message);
+                Ok(_) => {
+                    let message = format!(
+                        "{name} ({id}) is offline. A restore from tier {} has started: try again later",
+                        tier.name
+                    );
+                    return Error::new(ErrorKind::Offline, message);
+                }
+                Err(error) => *cause = error,
             }
         }
         if self.reader.is_elsewhere(&self.at) {

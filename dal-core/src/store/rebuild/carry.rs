@@ -3,6 +3,7 @@
 
 use super::rebuilder::Rebuilder;
 use crate::backend::Batch;
+use crate::backend::LocationTier;
 use crate::format::account::Account;
 use crate::format::cursor::File;
 use crate::format::keys::{staging, tier};
@@ -115,7 +116,7 @@ impl Rebuilder<'_> {
 
     async fn restore(&self, id: ContainerId, place: Option<TierId>) -> Result<()> {
         for medium in self.media.iter().filter(|medium| Some(medium.id) == place) {
-            medium.tier.backend.stage(&tier::file(id, tier::TAR)).await?;
+            medium.tier.shelf().stage(&tier::file(id, tier::TAR)).await?;
         }
         Ok(())
     }

@@ -45,6 +45,7 @@ impl Rebuilder<'_> {
             let listed = medium.inventory.0.get(&row.id).copied().unwrap_or_default();
             let seen = match listed.size {
                 None => Some(CopyState::Missing),
+                Some(_) if medium.tier.borrows(row.id) => Some(CopyState::Corrupt),
                 Some(size) if size != row.size || self.corrupt.contains(&(row.id, medium.id)) => {
                     Some(CopyState::Corrupt)
                 }
@@ -53,12 +54,22 @@ impl Rebuilder<'_> {
                 }
             };
             copy.state = seen.unwrap_or(copy.state);
-            damaged.extend((seen == Some(CopyState::Corrupt)).then_some(&medium.tier.name));
+            match medium.tier.borrows(row.id) {
+                // Release 1 left the old versions of what it had replaced.
+                true if self.replaced.contains_key(&row.id) => {}
+                true => {
+                    damaged.push((&medium.tier.name, "hidden by a deletion or a newer version"))
+                }
+                false if seen == Some(CopyState::Corrupt) => {
+                    damaged.push((&medium.tier.name, "corrupt"))
+                }
+                false => {}
+            }
             row.set_copy(copy);
         }
-        for tier in damaged {
+        for (tier, fault) in damaged {
             self.problem(format_args!(
-                "the copy of container {} on tier {tier} is corrupt: run `dal repair`",
+                "the copy of container {} on tier {tier} is {fault}: run `dal repair`",
                 row.id
             ));
         }

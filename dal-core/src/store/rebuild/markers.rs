@@ -3,6 +3,7 @@
 use futures::future::join_all;
 
 use crate::clock::Ids;
+use crate::format::keys::tier::containers;
 use crate::store::Tier;
 use crate::store::identify::Claim;
 use crate::store::index::{Index, spaces::TIERS};
@@ -108,6 +109,23 @@ impl<'a> Claims<'a> {
         }
         Ok(markers)
     }
+}
+
+/// Each tier with what a deletion or an overwrite has hidden on it.
+pub(super) async fn uncover(markers: &Markers<'_>) -> Vec<(Tier, Result<Marker>)> {
+    let uncover = async |(tier, marker): &(&Tier, Result<Marker>)| {
+        let uncovered = async {
+            let (marker, hidden) = (marker.clone()?, tier.hidden(&containers()).await?);
+            let uncovered = tier.uncovered(&hidden).await;
+            Ok((uncovered.map_err(|error| out_of_reach(tier, error))?, Ok(marker)))
+        };
+        uncovered.await.unwrap_or_else(|error| ((*tier).clone(), Err(error)))
+    };
+    let mut tiers = Vec::new();
+    for marked in markers {
+        tiers.push(uncover(marked).await);
+    }
+    tiers
 }
 
 async fn is_a_copy(tier: &Tier, marker: Marker, earlier: &Markers<'_>, ids: &Ids) -> bool {

@@ -107,8 +107,9 @@ pub(super) async fn in_place(
     }
     index.apply(batch).await?;
 
+    let uncovered = markers::uncover(&markers).await;
     let mut rebuilder = Rebuilder::new(&index, staging, ids, store, node, observer);
-    rebuilder.run(&markers).await?;
+    rebuilder.run(&uncovered).await?;
     if rebuilder.has_unknown_loose_files().await? {
         // While anything lies aside, the sweep sets a loose file with no row aside too.
         staging.write_file(&see_loose(), futures::stream::empty()).await?;
@@ -151,11 +152,11 @@ pub(super) async fn drill(
     let store = parts.tiers.store;
     let claims = Claims::of(&tiers, Some(store)).await;
     claims.store(Some(store))?;
-    let markers = claims.unmended();
+    let uncovered = markers::uncover(&claims.unmended()).await;
     let Parts { staging, ids, journal, .. } = parts;
     let mut rebuilder = Rebuilder::new(&scratch, staging, ids, store, journal.node, observer);
     rebuilder.is_drill = true;
-    rebuilder.run(&markers).await?;
+    rebuilder.run(&uncovered).await?;
     rebuilder.compare_with(&parts.index).await?;
     Ok(Rebuilt { read_only: parts.tiers.epoch() == 0, ..rebuilder.found })
 }
@@ -167,7 +168,7 @@ async fn sole_node(index: &Index) -> Result<Option<NodeId>> {
 }
 
 impl<'a> Rebuilder<'a> {
-    async fn run(&mut self, markers: &[(&'a Tier, Result<Marker>)]) -> Result<()> {
+    async fn run(&mut self, markers: &'a [(Tier, Result<Marker>)]) -> Result<()> {
         for (tier, marker) in markers {
             let listed = async {
                 Ok::<_, Error>(Medium {
