@@ -112,6 +112,18 @@ start_postgres() {
         -c listen_addresses=127.0.0.1 -c ssl=on -c ssl_cert_file=$1/server.pem -c ssl_key_file=$1/server.key"
 }
 
+# start_pgbouncer FOLDER PORT POSTGRES_PORT offers one database under two names, pooled in two ways.
+start_pgbouncer() {
+    local database="host=127.0.0.1 port=$3 dbname=postgres user=dal" as_user=()
+    mkdir -p "$1"
+    printf '%s\n' '[databases]' "by_session = $database pool_mode=session" \
+        "by_transaction = $database pool_mode=transaction" '[pgbouncer]' 'listen_addr = 127.0.0.1' \
+        "listen_port = $2" 'unix_socket_dir =' 'auth_type = any' >"$1/pgbouncer.ini"
+    [ "$(id -u)" != 0 ] || as_user=(--user postgres)
+    in_background "$1" env PATH="$PATH:/usr/sbin" pgbouncer "${as_user[@]}" "$1/pgbouncer.ini"
+    until_it_works "$1" listening "$2"
+}
+
 # stop_server FOLDER stops it at once, as a crash would.
 stop_server() {
     if [ -f "$1/data/postmaster.pid" ]; then

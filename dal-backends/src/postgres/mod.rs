@@ -4,6 +4,9 @@ mod batch;
 mod migrate;
 mod pool;
 mod rows;
+mod tls;
+mod url;
+mod verifier;
 
 use std::path::PathBuf;
 
@@ -76,6 +79,7 @@ fn count(limit: usize) -> i64 {
 #[async_trait]
 impl IndexStore for PostgresIndex {
     async fn prepare(&self) -> Result<()> {
+        self.pool.require_own_connections().await?;
         migrate::up(&self.pool, self.schema.as_deref()).await
     }
 

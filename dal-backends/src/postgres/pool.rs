@@ -6,14 +6,16 @@ use backon::{ExponentialBuilder, Retryable};
 use dal_core::{Error, ErrorKind, Result};
 use deadpool_postgres::{Client, Hook, HookError, Manager, PoolError};
 use parking_lot::Mutex;
-use rustls::pki_types::{CertificateDer, pem::PemObject};
-use tokio_postgres::config::{Host, SslMode, TargetSessionAttrs};
-use tokio_postgres::{Config, Row, types::ToSql};
-use tokio_postgres_rustls::MakeRustlsConnect;
+use tokio_postgres::config::Host;
+use tokio_postgres::{Row, SimpleQueryMessage, types::ToSql};
 use uuid::Uuid;
 
 use super::rows::Decoded;
-use super::{PostgresSettings, batch};
+use super::{PostgresSettings, batch, tls, url};
+
+const SHARED: &str = "a pooler shares the server's connections between clients, as PgBouncer's \
+    transaction mode does. DAL needs its own: set pool_mode = session for this database, or connect \
+    to Postgres directly";
 
 pub(super) struct Pool {
     pool: deadpool_postgres::Pool,
@@ -26,7 +28,7 @@ pub(super) struct Pool {
 
 impl Pool {
     pub(super) fn new(settings: &PostgresSettings) -> Result<Self> {
-        let config = connection_config(settings)?;
+        let (config, security) = url::read(settings)?;
         let timeout = settings.timeout.map_or(Duration::from_secs(120), |period| period.0);
         let host = match config.get_hosts().first() {
             Some(Host::Tcp(name)) => {
@@ -40,7 +42,7 @@ impl Pool {
             config.get_dbname().or(config.get_user()).unwrap_or("of this user")
         );
         let (tls, session) =
-            (tls(settings, config.get_ssl_mode())?, session(settings.schema.as_deref(), timeout)?);
+            (tls::connector(&security)?, session(settings.schema.as_deref(), timeout)?);
         let set_up = Hook::async_fn(move |client, _| {
             let session = session.clone();
             Box::pin(
@@ -83,6 +85,34 @@ impl Pool {
     {
         self.settle_doubts().await?;
         self.retrying(work).await
+    }
+
+    /// A pooler gives one client several of the server's processes, or two clients the same one.
+    pub(super) async fn require_own_connections(&self) -> Result<()> {
+        async fn process(
+            client: &Client,
+        ) -> std::result::Result<Option<String>, tokio_postgres::Error> {
+            let answer = client.simple_query("SELECT pg_backend_pid()").await?;
+            Ok(answer.iter().find_map(|message| match message {
+                SimpleQueryMessage::Row(row) => row.get(0).map(String::from),
+                _ => None,
+            }))
+        }
+        let is_shared = self.run(async |client| {
+            let own = process(&client).await?;
+            let again = process(&client).await?;
+            // Taking it from the pool leaves room for another, however small that is.
+            let _kept = Client::take(client);
+            let other = match tokio::time::timeout(Duration::from_secs(5), self.pool.get()).await {
+                Ok(Ok(other)) => process(&other).await?,
+                _ => None,
+            };
+            Ok(own != again || own == other)
+        });
+        match is_shared.await? {
+            true => Err(Error::new(ErrorKind::Refused, SHARED).context(&self.location)),
+            false => Ok(()),
+        }
     }
 
     pub(super) fn doubt(&self, batch: Uuid) {
@@ -156,6 +186,8 @@ fn translate(error: &tokio_postgres::Error) -> Error {
     };
     let kind = match refusal.code().code() {
         "53100" => ErrorKind::Full,
+        // A prepared statement is unknown, or is there already.
+        "26000" | "42P05" => return Error::new(ErrorKind::Refused, SHARED),
         // A lost connection, a deadlock, too many connections, an idle session ended, a standby, or a shutdown.
         code if ["08", "40", "53300", "25P03", "25006", "57P"]
             .iter()
@@ -166,61 +198,6 @@ fn translate(error: &tokio_postgres::Error) -> Error {
         _ => ErrorKind::Other,
     };
     Error::new(kind, refusal.message())
-}
-
-/// Unless the URL says otherwise, only a server on this machine is reached without TLS.
-fn connection_config(settings: &PostgresSettings) -> Result<Config> {
-    // With TLS, the certificate and the name are always verified.
-    let url = settings
-        .url
-        .expose()
-        .replace("sslmode=verify-full", "sslmode=require")
-        .replace("sslmode=verify-ca", "sslmode=require");
-    // The rest of such a password would be taken for the host, and shown in errors.
-    if url.contains("://") && url.matches('@').count() > 1 {
-        return Err(Error::invalid("`url` has more than one @: write any other as %40"));
-    }
-    let mut config: Config = url.parse().map_err(|_| Error::invalid("`url` is not understood: write it like postgres://user@host:5432/database?sslmode=require"))?;
-    let is_local = |host: &Host| match host {
-        Host::Tcp(name) => {
-            name == "localhost"
-                || name.parse().is_ok_and(|address: std::net::IpAddr| address.is_loopback())
-        }
-        Host::Unix(_) => true,
-    };
-    if !url.contains("sslmode=") {
-        let plain = config.get_hosts().iter().all(is_local) && settings.ca_file.is_none();
-        config.ssl_mode(if plain { SslMode::Disable } else { SslMode::Require });
-    }
-    if let Some(password) = &settings.password {
-        config.password(password.expose());
-    }
-    let (patience, name) =
-        (config.get_connect_timeout().copied(), config.get_application_name().map(str::to_owned));
-    // A standby's rows may be behind.
-    config
-        .target_session_attrs(TargetSessionAttrs::ReadWrite)
-        .connect_timeout(patience.unwrap_or(Duration::from_secs(5)))
-        .application_name(name.unwrap_or("dal".into()));
-    Ok(config)
-}
-
-fn tls(settings: &PostgresSettings, mode: SslMode) -> Result<MakeRustlsConnect> {
-    let mut roots = rustls::RootCertStore::empty();
-    if let Some(path) = &settings.ca_file {
-        let certificates = CertificateDer::pem_file_iter(path)
-            .map_err(|error| Error::invalid(format!("{}: {error}", path.display())))?;
-        if roots.add_parsable_certificates(certificates.flatten()).0 == 0 {
-            return Err(Error::invalid(format!("{} holds no certificate", path.display())));
-        }
-    } else if mode != SslMode::Disable {
-        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    }
-    let builder = rustls::ClientConfig::builder_with_provider(
-        rustls::crypto::aws_lc_rs::default_provider().into(),
-    );
-    let builder = builder.with_safe_default_protocol_versions().map_err(Error::invalid)?;
-    Ok(MakeRustlsConnect::new(builder.with_root_certificates(roots).with_no_client_auth()))
 }
 
 /// What each connection starts with.

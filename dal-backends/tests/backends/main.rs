@@ -6,5 +6,7 @@ mod archive;
 mod config;
 mod damaged_index;
 mod local;
+#[cfg(feature = "postgres")]
+mod postgres_links;
 #[cfg(all(feature = "azure", feature = "postgres", feature = "s3"))]
 mod remote;
