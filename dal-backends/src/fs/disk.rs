@@ -8,6 +8,7 @@ use std::{io, sync::Arc};
 use dal_core::backend::{Entry, EntryStream, Key};
 use dal_core::{Error, ErrorKind, Result};
 use futures::{StreamExt, stream};
+use rustix::io::Errno;
 
 pub(crate) async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
@@ -18,6 +19,30 @@ pub(crate) async fn blocking<T: Send + 'static>(
 /// Names the path in an error.
 pub(crate) fn at(path: &Path) -> impl Fn(io::Error) -> Error {
     move |error| Error::from(error).context(path.display())
+}
+
+/// The medium has the file and cannot give it. ext4 and XFS say `EUCLEAN` of their own damaged
+/// structures, and `EBADMSG` of a wrong checksum.
+pub(super) fn is_damage(error: Errno) -> bool {
+    matches!(error, Errno::IO | Errno::BADMSG | Errno::UCLEAN)
+}
+
+/// Like [`at`], for opening a file. There a plain I/O error is more often a share that has gone.
+pub(super) fn reading(path: &Path) -> impl Fn(io::Error) -> Error {
+    move |error| match Errno::from_io_error(&error) {
+        Some(Errno::BADMSG | Errno::UCLEAN) => at(path)(error).with_kind(ErrorKind::Corrupt),
+        _ => at(path)(error),
+    }
+}
+
+/// Like [`at`], for a change that a write-once filesystem may forbid.
+pub(super) fn changing(path: &Path) -> impl Fn(io::Error) -> Error {
+    move |error| match error.kind() {
+        io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => {
+            at(path)(error).with_kind(ErrorKind::Refused)
+        }
+        _ => at(path)(error),
+    }
 }
 
 /// A new or removed entry is only durable once its folder is synced.
@@ -37,13 +62,17 @@ pub(crate) fn make_folder(folder: &Path) -> io::Result<()> {
 
 /// Removes files, durably. Those that are gone already are no error.
 pub(super) fn remove(paths: &[PathBuf]) -> Result<()> {
+    remove_with(paths, |path, error| at(path)(error))
+}
+
+pub(super) fn remove_with(paths: &[PathBuf], blame: fn(&Path, io::Error) -> Error) -> Result<()> {
     let absent_is_done = |outcome: io::Result<()>| match outcome {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
         outcome => outcome,
     };
     for same_folder in paths.chunk_by(|one, other| one.parent() == other.parent()) {
         for path in same_folder {
-            absent_is_done(fs::remove_file(path)).map_err(at(path))?;
+            absent_is_done(fs::remove_file(path)).map_err(|error| blame(path, error))?;
         }
         if let Some(folder) = same_folder[0].parent() {
             absent_is_done(sync_folder(folder)).map_err(at(folder))?;
@@ -54,6 +83,14 @@ pub(super) fn remove(paths: &[PathBuf]) -> Result<()> {
 
 pub(super) fn entry(key: Key, size: u64, modified: io::Result<std::time::SystemTime>) -> Entry {
     Entry::new(key, size).modified(modified.ok().and_then(|time| time.try_into().ok()))
+}
+
+/// A damaged folder is no such file, since what it holds is not known.
+fn damaged_file(root: &Path, error: &walkdir::Error) -> Option<Key> {
+    let path = error.path().filter(|path| path.extension().is_some())?;
+    let is_damaged =
+        reading(path)(Errno::from_io_error(error.io_error()?)?.into()).is(ErrorKind::Corrupt);
+    path.strip_prefix(root).ok()?.to_str()?.parse().ok().filter(|_| is_damaged)
 }
 
 /// Every file below `root/folder` whose path is a key.
@@ -75,6 +112,10 @@ pub(super) fn list(root: &Path, folder: &Key) -> EntryStream<'static> {
             {
                 None
             }
+            // One damaged inode must not make the whole tier unreachable. Reading it says what is wrong.
+            Err(error) if let Some(key) = damaged_file(&root, &error) => {
+                Some(Ok(Entry::new(key, 0)))
+            }
             Err(error) => Some(Err(Error::new(ErrorKind::Other, error))),
         }
     });
@@ -86,4 +127,11 @@ pub(super) fn list(root: &Path, folder: &Key) -> EntryStream<'static> {
         .await
     });
     futures::TryStreamExt::try_flatten(pages).boxed()
+}
+
+#[test]
+fn a_filesystem_that_reports_its_own_damage_has_a_corrupt_file() {
+    let kind = |error: Errno| reading(Path::new("a"))(error.into()).kind();
+    assert!(is_damage(Errno::UCLEAN) && !is_damage(Errno::STALE));
+    assert_eq!([Errno::UCLEAN, Errno::NOENT].map(kind), [ErrorKind::Corrupt, ErrorKind::NotFound]);
 }

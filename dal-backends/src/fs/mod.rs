@@ -3,6 +3,7 @@
 #[cfg(feature = "ingest")]
 mod archive;
 mod buffers;
+mod devices;
 pub(crate) mod disk;
 mod read;
 mod staging;

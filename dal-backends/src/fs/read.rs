@@ -16,7 +16,7 @@ use rustix::io::{Errno, ReadWriteFlags, pread, preadv2};
 use tokio::task::spawn_blocking;
 
 use super::buffers::{Buffer, CHUNK};
-use super::disk::{at, blocking};
+use super::disk::{at, blocking, is_damage, reading};
 
 /// Up to this many bytes are copied from the page cache in less time than waking a thread takes.
 const AT_ONCE: u64 = 128 << 10;
@@ -81,8 +81,9 @@ struct Reader {
 
 impl Reader {
     fn open(path: PathBuf, options: &ReadOptions) -> Result<Self> {
-        let file = File::open(&path).map_err(at(&path))?;
-        let (left, mut direct) = (options.within(file.metadata().map_err(at(&path))?.len()), None);
+        let file = File::open(&path).map_err(reading(&path))?;
+        let (left, mut direct) =
+            (options.within(file.metadata().map_err(reading(&path))?.len()), None);
         if options.uncached && !left.is_empty() {
             // Also before a direct read, since some filesystems take that flag and ignore it.
             let (start, end) =
@@ -129,9 +130,9 @@ impl Reader {
                 Ok(length) => filled += length,
                 Err(Errno::INTR) => {}
                 // What came before it is good, and the next call meets it again.
-                Err(Errno::IO | Errno::BADMSG) if filled > 0 => break,
+                Err(error) if is_damage(error) && filled > 0 => break,
                 // The file is there, and the medium cannot give these bytes.
-                Err(Errno::IO | Errno::BADMSG) => {
+                Err(error) if is_damage(error) => {
                     let message =
                         format!("{}: the disk cannot read byte {offset}", self.path.display());
                     return Err(Error::new(ErrorKind::Corrupt, message));

@@ -4,15 +4,16 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use dal_core::backend::{
-    ByteStream, Entry, EntryStream, Key, LocationTier, ReadOptions, Receipt, TierDescription,
-    UploadOptions, async_trait,
+    ByteStream, Entry, EntryStream, Key, LocationTier, Protection, ReadOptions, Receipt,
+    TierDescription, UploadOptions, async_trait,
 };
 use dal_core::{Error, ErrorKind, Result};
 use futures::{StreamExt, TryStreamExt};
 use object_store::local::LocalFileSystem;
 use rustix::fs::{Advice, fadvise};
 
-use super::disk::{self, at, blocking};
+use super::devices;
+use super::disk::{self, at, blocking, changing, reading};
 use super::read::Reads;
 use crate::upload::Upload;
 
@@ -26,12 +27,19 @@ const PART: u64 = 4 << 20;
 pub struct FsTier {
     root: PathBuf,
     reads: Reads,
+    write_once: bool,
 }
 
 impl FsTier {
     /// The tier in the folder `root`.
     pub fn new(root: impl Into<PathBuf>) -> Self {
-        Self { root: root.into(), reads: Reads::default() }
+        Self { root: root.into(), reads: Reads::default(), write_once: false }
+    }
+
+    /// Says that the filesystem lets no file be overwritten or deleted.
+    #[must_use]
+    pub fn write_once(self, write_once: bool) -> Self {
+        Self { write_once, ..self }
     }
 
     fn path(&self, key: &Key) -> PathBuf {
@@ -43,13 +51,29 @@ impl FsTier {
 impl LocationTier for FsTier {
     fn describe(&self) -> TierDescription {
         let mut description = TierDescription::new(self.root.display().to_string());
-        description.device = self.root.metadata().ok().map(|folder| disk_of(folder.dev()));
+        description.device =
+            self.root.metadata().ok().map(|folder| devices::disks_of(folder.dev()));
         description
     }
 
     async fn prepare(&self) -> Result<()> {
         let root = self.root.clone();
         blocking(move || disk::make_folder(&root).map_err(at(&root))).await
+    }
+
+    async fn try_out(&self, _probe: &Key) -> Result<()> {
+        if let Some(advice) =
+            self.root.metadata().ok().and_then(|folder| devices::cache_advice(folder.dev()))
+        {
+            tracing::warn!("{}: {advice}", self.root.display());
+        }
+        Ok(())
+    }
+
+    async fn protection(&self) -> Result<Protection> {
+        let mut protection = Protection::default();
+        protection.write_once = self.write_once;
+        Ok(protection)
     }
 
     async fn put(&self, key: &Key, body: ByteStream, options: UploadOptions) -> Result<Receipt> {
@@ -76,7 +100,7 @@ impl LocationTier for FsTier {
 
     async fn stat(&self, key: &Key) -> Result<Entry> {
         let (path, key) = (self.path(key), key.clone());
-        let file = blocking(move || path.metadata().map_err(at(&path))).await?;
+        let file = blocking(move || path.metadata().map_err(reading(&path))).await?;
         Ok(disk::entry(key, file.len(), file.modified()))
     }
 
@@ -86,7 +110,11 @@ impl LocationTier for FsTier {
 
     async fn delete(&self, key: &Key) -> Result<()> {
         let path = self.path(key);
-        blocking(move || disk::remove(&[unfinished_uploads(&path), vec![path]].concat())).await
+        let remove = move || {
+            let paths = [unfinished_uploads(&path), vec![path]].concat();
+            disk::remove_with(&paths, |path, error| changing(path)(error))
+        };
+        blocking(remove).await
     }
 }
 
@@ -131,23 +159,12 @@ fn unfinished_uploads(path: &Path) -> Vec<PathBuf> {
         .collect()
 }
 
-/// Names the disk behind a device, so that two partitions of one disk get one name.
-fn disk_of(device: u64) -> String {
-    let number = format!("{}:{}", rustix::fs::major(device), rustix::fs::minor(device));
-    let in_sysfs = Path::new("/sys/dev/block").join(&number).canonicalize().ok();
-    let disk = in_sysfs.and_then(|path| {
-        if path.join("partition").exists() { path.parent().map(Path::to_owned) } else { Some(path) }
-    });
-    disk.map_or(number, |disk| disk.display().to_string())
-}
-
-/// Keeps a full disk apart from other failures. None says that a file is missing.
+/// Keeps a full disk and a refusal apart from other failures. None says that a file is missing.
 fn translate(error: object_store::Error) -> Error {
     let mut causes =
         std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
-    let io_kind =
-        causes.find_map(|cause| cause.downcast_ref::<std::io::Error>()).map(std::io::Error::kind);
-    let full =
-        io_kind.is_some_and(|kind| Error::from(std::io::Error::from(kind)).is(ErrorKind::Full));
-    Error::new(if full { ErrorKind::Full } else { ErrorKind::Other }, error)
+    let cause = causes.find_map(|cause| cause.downcast_ref::<std::io::Error>());
+    let kind = cause.map(|cause| changing(Path::new(""))(cause.kind().into()).kind());
+    let kind = kind.filter(|kind| matches!(kind, ErrorKind::Full | ErrorKind::Refused));
+    Error::new(kind.unwrap_or(ErrorKind::Other), error)
 }

@@ -52,6 +52,14 @@ struct AtPath {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
+struct FsTierKeys {
+    path: String,
+    #[serde(default)]
+    write_once: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
 struct Nothing {}
 
 impl Default for Registry {
@@ -79,7 +87,10 @@ impl Default for Registry {
             .staging("memory", |options| options.parse().map(|Nothing {}| MemoryStaging::default()))
             .index("redb", move |options| path(options).map(RedbIndex::new))
             .index("memory", |options| options.parse().map(|Nothing {}| MemoryIndex::default()))
-            .tier("fs", move |options| path(options).map(FsTier::new))
+            .tier("fs", |options| {
+                let FsTierKeys { path, write_once } = options.parse()?;
+                Ok(FsTier::new(options.path(path)).write_once(write_once))
+            })
             .tier("memory", |options| options.parse().map(|Nothing {}| MemoryTier::default()))
     }
 }

@@ -91,7 +91,7 @@ fn a_mistake_is_named_beside_what_would_be_right() {
         ("[audit]\nevery = 90", "audit.every: \"90\" is no period"),
         (
             &format!("{tier}kind = 'fs'\npath = 'a'\npth = 'b'"),
-            "unknown key tiers.a.pth; the known keys are path, kind, role",
+            "unknown key tiers.a.pth; the known keys are path, write_once, kind, role",
         ),
         (&format!("{tier}kind = 'fs'"), "[tiers.a] needs the key `path`"),
         (tier, "[tiers.a] needs a `kind`"),
