@@ -6,6 +6,7 @@ use backon::{ExponentialBuilder, Retryable};
 use dal_core::backend::async_trait;
 use dal_core::{Error, ErrorKind, Result};
 use http::HeaderMap;
+use jiff::Timestamp;
 use object_store::client::{HttpClient, HttpConnector, HttpRequest, ReqwestConnector};
 use object_store::retry::{RetryContext, RetryFailure, RetryPolicy};
 use object_store::{BackoffConfig, ClientOptions, RetryConfig};
@@ -36,6 +37,14 @@ impl Answer {
     pub(super) fn header(&self, name: &str) -> Option<&str> {
         self.headers.get(name)?.to_str().ok()
     }
+
+    pub(super) fn date(&self, name: &str) -> Option<Timestamp> {
+        http_date(self.header(name)?)
+    }
+}
+
+pub(super) fn http_date(text: &str) -> Option<Timestamp> {
+    jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(text).ok()
 }
 
 /// Sends a part once or twice more with a new signature. `object_store`'s own retries keep the first,
@@ -60,6 +69,17 @@ pub(super) fn require_plain(key: &str, value: &str, also: &str) -> Result<()> {
             Err(Error::invalid(format!("`{key}` must be made of letters, digits and {also:?}")))
         }
     }
+}
+
+/// Empty, or starting with a question mark.
+pub(super) fn query_of(pairs: &[(&str, &str)]) -> String {
+    let query = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish();
+    if query.is_empty() { query } else { format!("?{query}") }
+}
+
+/// For settings, whose `Debug` shows no secret.
+pub(super) fn fingerprint(settings: &impl std::fmt::Debug) -> u64 {
+    twox_hash::XxHash3_64::oneshot(format!("{settings:?}").as_bytes())
 }
 
 pub(super) fn backoff() -> ExponentialBuilder {
@@ -137,11 +157,7 @@ impl Connection {
                 Answer { headers: head.headers, body: String::from_utf8_lossy(&body).into() };
             match head.status.is_success() {
                 true => Ok(answer),
-                false => Err(failure::of_response(
-                    head.status,
-                    answer.header("x-ms-error-code"),
-                    &answer.body,
-                )),
+                false => Err(failure::of_answer(head.status, &answer)),
             }
         };
         attempt.retry(backoff()).when(|error| error.is(ErrorKind::Unreachable)).await

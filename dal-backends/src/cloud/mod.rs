@@ -5,11 +5,13 @@ mod azure;
 mod bucket;
 mod connection;
 mod failure;
+mod lock;
 #[cfg(feature = "s3")]
 mod s3;
 
 #[cfg(feature = "azure")]
 pub use azure::{AzureSettings, AzureTier};
+pub use lock::{Lock, LockMode};
 #[cfg(feature = "s3")]
 pub use s3::{S3Settings, S3Tier};
 

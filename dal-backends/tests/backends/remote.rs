@@ -147,3 +147,20 @@ async fn a_postgres_that_only_reads_is_not_used() {
     let error = PostgresIndex::new(settings).unwrap().connect().await.unwrap_err();
     assert!(error.to_string().contains("does not allow writes"), "{error}");
 }
+
+#[test]
+fn each_partition_has_its_own_host() {
+    for (region, host) in [
+        ("eu-west-1", "amazonaws.com"),
+        ("us-gov-west-1", "amazonaws.com"),
+        ("cn-north-1", "amazonaws.com.cn"),
+        ("eusc-de-east-1", "amazonaws.eu"),
+    ] {
+        let keys = format!(
+            "bucket = 'b'\nregion = '{region}'\naccess_key_id = 'a'\nsecret_access_key = 'b'"
+        );
+        // Describing a tier makes no client and no request.
+        let location = S3Tier::new(Toml::from_str(&keys).unwrap()).unwrap().describe().location;
+        assert_eq!(location, format!("https://s3.{region}.{host}/b/"));
+    }
+}
