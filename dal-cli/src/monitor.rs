@@ -40,6 +40,9 @@ fn doubts(status: &Status) -> Vec<String> {
     let of_tier = |tier: &TierStatus| match tier {
         TierStatus { reachable: false, name, .. } => Some(format!("tier {name} is unreachable")),
         TierStatus { due: 1.., name, .. } => Some(format!("an audit of tier {name} is overdue")),
+        TierStatus { locks_overdue: true, name, .. } => {
+            Some(format!("the locks on tier {name} are not renewed"))
+        }
         _ => None,
     };
     let flags = [

@@ -122,6 +122,11 @@ impl Metrics {
             "The time of the check that lies furthest back, or 0",
             |tier| tier.oldest_check.map_or(0, |time| time.as_second().cast_unsigned()),
         );
+        per_tier(
+            "locked_until_timestamp_seconds",
+            "The end of the locks that DAL has set, or 0",
+            |tier| tier.locked_until.map_or(0, |time| time.as_second().cast_unsigned()),
+        );
         // A string takes every write.
         let _ =
             encode_registry(&mut text, &gauges).and_then(|()| encode(&mut text, &self.counters));

@@ -1,7 +1,11 @@
 //! `dal audit`
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
 use dal_backends::config::Size;
 use dal_core::{AuditLevel, AuditOptions, CheckResult, ContainerId, Finding, Findings, TierName};
+use parking_lot::Mutex;
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
@@ -29,7 +33,7 @@ pub(crate) struct Command {
     /// Read at most this much, such as "500 GiB"
     #[arg(long, value_name = "SIZE")]
     budget: Option<Size>,
-    /// Only say what would be read
+    /// Only say what would be read, with the requests, restores and bytes for each tier
     #[arg(long)]
     dry_run: bool,
 }
@@ -41,10 +45,17 @@ impl Command {
         (options.level, options.budget, options.dry_run) =
             (self.level, self.budget.map(|size| size.0), self.dry_run);
         let (store, output, bar) = (context.open().await?, &context.output, Bar::new("Auditing"));
-        let found = store.audit(options, &output.observer(&bar.progress, show)).await?;
+        let bills = Arc::new(Mutex::new(BTreeMap::new()));
+        let adding = bills.clone();
+        let observer = output.observer(&bar.progress, move |output, finding| {
+            Bill::add(&mut adding.lock(), &finding);
+            show(output, finding);
+        });
+        let found = store.audit(options, &observer).await?;
 
         let Findings { ok, damaged, incomplete, planned, postponed, bytes, .. } = found;
         if self.dry_run {
+            output.table(&Vec::from_iter(std::mem::take(&mut *bills.lock()).into_values()));
             output.line(format_args!(
                 "Would read {}: {} ({bytes} bytes).",
                 count(planned, "copy"),
@@ -63,11 +74,50 @@ impl Command {
         }
         if postponed > 0 {
             output.line(format_args!(
-                "Due, and left for a later run by the budget: {}.",
+                "Due, and left for a later run by the budget or after failures: {}.",
                 count(postponed, "copy")
             ));
         }
         Ok(Exit::of_findings(&found))
+    }
+}
+
+/// What a dry run foretells for one tier.
+#[derive(Default, serde::Serialize)]
+struct Bill {
+    tier: String,
+    copies: u64,
+    requests: u64,
+    restores: u64,
+    bytes: u64,
+}
+
+impl Bill {
+    fn add(bills: &mut BTreeMap<TierName, Self>, finding: &Finding) {
+        if finding.result.is_none() {
+            let bill = bills.entry(finding.tier.clone()).or_default();
+            bill.tier = finding.tier.to_string();
+            bill.copies += 1;
+            bill.requests += finding.requests.unwrap_or(0);
+            bill.restores += finding.restores.unwrap_or(0);
+            bill.bytes += finding.bytes;
+        }
+    }
+}
+
+impl Row for Bill {
+    const HEADINGS: &[&str] = &["TIER", "COPIES", "REQUESTS", "RESTORES", "BYTES"];
+
+    fn cells(&self) -> Vec<String> {
+        let Self { tier, copies, requests, restores, bytes } = self;
+        let bytes = format!("{bytes} ({})", size(*bytes));
+        vec![
+            tier.clone(),
+            copies.to_string(),
+            format!("about {requests}"),
+            restores.to_string(),
+            bytes,
+        ]
     }
 }
 

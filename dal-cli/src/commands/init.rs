@@ -26,6 +26,7 @@ impl Command {
             status.store,
             settings.display()
         ));
+        super::status::show_protection(&context.output, &status.tiers);
         context.output.value(&status);
         Ok(Exit::Done)
     }

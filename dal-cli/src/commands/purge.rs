@@ -44,7 +44,7 @@ impl Command {
             return Ok(Exit::Done);
         }
         terminal::warning(
-            "copies are still pending deletion: run `dal preserve` or this purge again once their tiers are back",
+            "copies are still pending deletion: run `dal preserve` or this purge again once their tiers are back, and any lock has ended",
         );
         Ok(Exit::Incomplete)
     }
@@ -55,10 +55,15 @@ impl Row for PurgeOutcome {
 
     fn cells(&self) -> Vec<String> {
         let pending: Vec<_> = self.pending.iter().map(|tier| tier.as_str()).collect();
+        let lock = match self.locked_until {
+            Some(until) => format!(", locked until {}", time(until)),
+            None if self.locked.is_empty() => String::new(),
+            None => ", locked with no known end".into(),
+        };
         let copies = if pending.is_empty() {
             "all deleted".into()
         } else {
-            format!("pending on {}", pending.join(", "))
+            format!("pending on {}{lock}", pending.join(", "))
         };
         vec![self.tombstone.id.to_string(), time(self.tombstone.time), copies]
     }

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
-use crate::output::{Row, count, size, time};
+use crate::output::{Output, Row, count, size, time};
 use crate::{monitor, terminal};
 
 /// The most lost files that are listed. `dal ls --health lost` has them all.
@@ -65,6 +65,7 @@ impl Command {
             );
         }
         output.table(&status.tiers);
+        show_protection(output, &status.tiers);
         if status.nodes.len() > 1 {
             output.table(&status.nodes);
         }
@@ -72,6 +73,18 @@ impl Command {
         output.flush();
         status.warnings.iter().for_each(terminal::warning);
         Ok(Exit::Done)
+    }
+}
+
+/// A line for each tier that tells of its versioning or its locks.
+pub(super) fn show_protection<'a>(
+    output: &Output,
+    tiers: impl IntoIterator<Item = &'a TierStatus>,
+) {
+    for tier in tiers {
+        if let Some(words) = tier.protection_in_words() {
+            output.line(format_args!("On tier {}, {words}.", tier.name));
+        }
     }
 }
 

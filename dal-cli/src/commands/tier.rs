@@ -51,7 +51,16 @@ impl Command {
             }
         };
         context.output.line(format_args!("Tier {name} is {state}. {next}"));
-        context.output.value(&serde_json::json!({ "tier": name, "state": state }));
+        let mut value = serde_json::json!({ "tier": name, "state": state });
+        // The change is made, whether or not the status can be had.
+        let tiers = store.status().await.map(|status| status.tiers).unwrap_or_default();
+        if let Some(tier) =
+            tiers.iter().find(|tier| tier.name == *name && tier.protection_in_words().is_some())
+        {
+            super::status::show_protection(&context.output, [tier]);
+            value["protection"] = serde_json::json!(tier.protection);
+        }
+        context.output.value(&value);
         Ok(Exit::Done)
     }
 }

@@ -136,6 +136,7 @@ fn tiers(tiers: &[TierStatus]) -> Markup {
                 td.prose title=(plain(&tier.location)) {
                     @let stated: Vec<_> = tier.site.iter().chain(&tier.media).map(plain).collect();
                     @if stated.is_empty() { (plain(&tier.location)) } @else { (stated.join(", ")) }
+                    @if let Some(words) = tier.protection_in_words() { br; span.muted { (plain(&words)) } }
                 }
                 td.number { (count(tier.copies)) } td.number { (size(tier.bytes)) }
                 td { @if let Some(oldest) = tier.oldest_check { (time(oldest)) } }

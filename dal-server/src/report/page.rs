@@ -65,6 +65,9 @@ fn copies(evidence: &Evidence) -> Markup {
                 td.number { (count(tier.damaged)) } td.number { (count(tier.lacking)) }
             } }
         }))
+        @for tier in &status.tiers {
+            @if let Some(words) = tier.protection_in_words() { p { "On tier " (tier.name) ", " (plain(&words)) "." } }
+        }
         (table("Objects by their copies", &["Objects that have", ">Objects", ">Size"], html! {
             @for (&copies, sum) in by_copies.iter().rev() {
                 tr { th scope="row" { (counted(copies as u64, "good copy")) } td.number { (count(sum.count)) } td.number { (size(sum.bytes)) } }

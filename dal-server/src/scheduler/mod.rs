@@ -22,7 +22,7 @@ const WHO: &str = "dal (scheduler)";
 pub(crate) fn spawn(app: &App) -> JoinSet<()> {
     let shift = || Shift {
         app: app.clone(),
-        store: app.store.acting_as(WHO),
+        store: app.store.acting_as(WHO).unattended(),
         notices: app.store.notices(),
     };
     let mut tasks = JoinSet::new();
