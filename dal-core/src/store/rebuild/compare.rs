@@ -43,7 +43,8 @@ impl Rebuilder<'_> {
                 && !live.container(rebuilt.id).await?.is_some_and(|row| current(&row))
             {
                 self.problem(format_args!(
-                    "container {} is not current in the index, and a rebuild would make it so",
+                    "container {} is not current in the index, and a rebuild would make it so. \
+                     If a rewrite was interrupted, `dal preserve` finishes it",
                     rebuilt.id
                 ));
             }
