@@ -137,6 +137,8 @@ pub struct TierDescription {
     pub device: Option<String>,
     /// Containers go offline here. The store then keeps each one's tail online beside it.
     pub cold: bool,
+    /// About how many more requests it takes to read a cold file, from staging it to releasing it.
+    pub restore_requests: u64,
     /// How long a [lock](LocationTier::lock) lasts, if the store is to set and renew them.
     pub lock: Option<Duration>,
     /// Changes whenever the tier's settings do, so that what failed is tried again. It holds no secret.

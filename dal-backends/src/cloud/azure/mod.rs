@@ -155,6 +155,7 @@ impl LocationTier for AzureTier {
         let mut token = self.settings.sas().unwrap_or_default();
         token.retain(|(name, _)| name != "sig");
         description.cold = self.settings.is_cold();
+        description.restore_requests = 25;
         description.lock = self.settings.lock.map(|lock| lock.period.0);
         description.fingerprint = fingerprint(&(&self.settings, token));
         description

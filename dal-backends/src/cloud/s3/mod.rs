@@ -164,6 +164,7 @@ impl LocationTier for S3Tier {
         let mut description = TierDescription::new(format!("{}/{}", self.url, self.prefix));
         let key_id = self.settings.access_key_id.as_ref().map(Secret::expose);
         description.cold = self.settings.is_cold();
+        description.restore_requests = 5;
         description.lock = self.settings.lock.map(|lock| lock.period.0);
         description.fingerprint = fingerprint(&(&self.settings, key_id));
         description
