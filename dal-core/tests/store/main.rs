@@ -3,6 +3,7 @@
 
 mod advice;
 mod auditing;
+mod bills;
 mod clocks;
 mod cramped;
 mod decay;
@@ -11,6 +12,7 @@ mod faults;
 mod folders;
 mod forked_items;
 mod forks;
+mod guarded;
 mod healing;
 mod health;
 mod histories;

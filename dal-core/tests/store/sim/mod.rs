@@ -14,7 +14,7 @@ pub(crate) use index::SimIndex;
 use jiff::{SignedDuration, Timestamp};
 use parking_lot::Mutex;
 pub(crate) use staging::SimStaging;
-pub(crate) use tier::{Presence, SimTier};
+pub(crate) use tier::{Guard, LOCK, Presence, SimTier};
 
 /// What can happen at a backend call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

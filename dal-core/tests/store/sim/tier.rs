@@ -1,10 +1,10 @@
-//! A tier that goes away, goes cold, and writes wrong bits behind a page cache.
+//! A tier that goes away, goes cold, writes wrong bits behind a page cache, and guards its files.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use dal_core::backend::{
-    Availability, ByteStream, Entry, EntryStream, Key, LocationTier, ReadOptions, Receipt,
-    TierDescription, UploadOptions, async_trait, collect, stream_of,
+    Availability, ByteStream, Entry, EntryStream, Key, LocationTier, Protection, ReadOptions,
+    Receipt, TierDescription, UploadOptions, Version, async_trait, collect, stream_of,
 };
 use dal_core::{Clock, ContainerId, Error, ErrorKind, Result};
 use futures::{FutureExt, StreamExt, stream};
@@ -26,6 +26,19 @@ pub(crate) enum Presence {
     ReadOnly,
 }
 
+/// How a tier guards its files for [`LOCK`] after each is written or locked.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Guard {
+    #[default]
+    None,
+    /// It never lets a file be overwritten, and may not say so beforehand.
+    WriteOnce { says_so: bool },
+    /// It keeps what is overwritten below `versions/`, and takes the store's locks.
+    Versions,
+}
+
+pub(crate) const LOCK: Duration = Duration::from_hours(100 * 24);
+
 #[derive(Clone)]
 pub(crate) struct SimTier {
     world: World,
@@ -42,6 +55,11 @@ struct State {
     miswrites: bool,
     bytes_read: u64,
     restores: u64,
+    uploads: u64,
+    guard: Guard,
+    versions_made: u64,
+    /// Each container that is put stays, and the put is refused.
+    never_confirms: bool,
 }
 
 #[derive(Clone)]
@@ -49,9 +67,34 @@ struct Stored {
     file: File,
     modified: Timestamp,
     availability: Availability,
+    locked_until: Option<Timestamp>,
+}
+
+/// The file that a key below `versions/` is a version of.
+fn file_of(version: &Key) -> Option<Key> {
+    version.as_str().strip_prefix("versions/")?.split_once('/')?.1.parse().ok()
 }
 
 impl State {
+    fn hide(&mut self, key: &Key) {
+        if let Some(old) = self.files.remove(key).filter(|_| self.guard == Guard::Versions) {
+            self.versions_made += 1;
+            self.files
+                .insert(format!("versions/{:06}/{key}", self.versions_made).parse().unwrap(), old);
+        }
+    }
+
+    /// Gives the end of the longest lock that keeps any of it.
+    fn delete(&mut self, key: &Key, now: Timestamp) -> Option<Timestamp> {
+        let is_own = |other: &Key| other == key || file_of(other).as_ref() == Some(key);
+        self.files.retain(|other, stored| !is_own(other) || stored.locked_until > Some(now));
+        self.files
+            .iter()
+            .filter(|(other, _)| is_own(other))
+            .filter_map(|(_, stored)| stored.locked_until)
+            .max()
+    }
+
     fn stored(&mut self, key: &Key) -> Result<&mut Stored> {
         let mounted = self.presence != Presence::Unmounted;
         self.files
@@ -98,6 +141,37 @@ impl SimTier {
 
     pub(crate) fn make_cold(&self) {
         self.state.lock().cold = true;
+    }
+
+    pub(crate) fn guard(&self, guard: Guard) {
+        self.state.lock().guard = guard;
+    }
+
+    pub(crate) fn never_confirm(&self, never_confirms: bool) {
+        self.state.lock().never_confirms = never_confirms;
+    }
+
+    /// Does what a stolen key can: destroys what is not locked, and hides the rest behind `bytes` or nothing.
+    pub(crate) fn vandalise(&self, key: &str, bytes: Option<Vec<u8>>) {
+        let mut state = self.state.lock();
+        state.delete(&key.parse().unwrap(), self.world.now());
+        state.hide(&key.parse().unwrap());
+        drop(state);
+        bytes.into_iter().for_each(|bytes| self.plant(key, bytes));
+    }
+
+    /// Lets the restored copies expire.
+    pub(crate) fn freeze(&self) {
+        for (key, stored) in &mut self.state.lock().files {
+            if key.as_str().ends_with(".tar") {
+                stored.availability = Availability::Offline;
+            }
+        }
+    }
+
+    /// Of containers.
+    pub(crate) fn uploads(&self) -> u64 {
+        self.state.lock().uploads
     }
 
     pub(crate) fn miswrite_next(&self, miswrites: bool) {
@@ -163,11 +237,17 @@ impl SimTier {
 
     pub(crate) fn plant(&self, key: &str, bytes: Vec<u8>) {
         let (mut state, key) = (self.state.lock(), key.parse().unwrap());
-        let availability =
-            state.files.get(&key).map_or(Availability::Online, |old| old.availability);
+        let old = state.files.get(&key);
+        let availability = old.map_or(Availability::Online, |old| old.availability);
+        let locked_until = old.and_then(|old| old.locked_until);
         state.files.insert(
             key,
-            Stored { file: File::synced(bytes), modified: self.world.now(), availability },
+            Stored {
+                file: File::synced(bytes),
+                modified: self.world.now(),
+                availability,
+                locked_until,
+            },
         );
     }
 
@@ -190,7 +270,14 @@ impl LocationTier for SimTier {
     fn describe(&self) -> TierDescription {
         let mut description = TierDescription::new("a simulated medium");
         description.cold = self.state.lock().cold;
+        description.lock = (self.state.lock().guard == Guard::Versions).then_some(LOCK);
         description
+    }
+
+    async fn protection(&self) -> Result<Protection> {
+        let mut protection = Protection::default();
+        protection.write_once = self.state.lock().guard == Guard::WriteOnce { says_so: true };
+        Ok(protection)
     }
 
     async fn put(&self, key: &Key, body: ByteStream, options: UploadOptions) -> Result<Receipt> {
@@ -201,17 +288,30 @@ impl LocationTier for SimTier {
         if bytes.len() as u64 != options.size {
             return Err(Error::new(ErrorKind::Invalid, "the body is not as long as stated"));
         }
+        let (now, is_write_once) =
+            (self.world.now(), matches!(state.guard, Guard::WriteOnce { .. }));
+        state.uploads += u64::from(options.cold);
+        if is_write_once && state.files.contains_key(key) {
+            return Err(Error::new(ErrorKind::Refused, "the file is there already"));
+        }
+        let is_unconfirmed = options.cold && state.never_confirms;
         if fate.takes_effect {
             let mut file = File::synced(bytes.into());
             if options.cold && std::mem::take(&mut state.miswrites) {
                 file.disk[self.world.fork().usize(..options.size as usize)] ^= 4;
             }
-            state.files.insert(
-                key.clone(),
-                Stored { file, modified: self.world.now(), availability: Availability::Online },
-            );
+            let availability =
+                if is_unconfirmed { Availability::Offline } else { Availability::Online };
+            let locked_until = is_write_once.then(|| now + LOCK);
+            state.hide(key);
+            state
+                .files
+                .insert(key.clone(), Stored { file, modified: now, availability, locked_until });
         }
-        fate.answer.map(|()| Receipt::Stored)
+        match is_unconfirmed {
+            true => Err(Error::new(ErrorKind::Refused, "it was not confirmed")),
+            false => fate.answer.map(|()| Receipt::Stored),
+        }
     }
 
     async fn read(&self, key: &Key, options: ReadOptions) -> Result<ByteStream> {
@@ -257,10 +357,33 @@ impl LocationTier for SimTier {
         let fate = self.world.call(self.process).await;
         let mut state = self.state.lock();
         state.require_writable()?;
-        if fate.takes_effect {
-            state.files.remove(key);
+        if fate.takes_effect
+            && let Some(until) = state.delete(key, self.world.now())
+        {
+            return Err(Error::locked("it is locked", Some(until)));
         }
         fate.answer
+    }
+
+    async fn lock(&self, key: &Key) -> Result<()> {
+        if self.state.lock().guard == Guard::Versions {
+            let mut state = self.reach().await?;
+            let stored = state.stored(key)?;
+            stored.locked_until = stored.locked_until.max(Some(self.world.now() + LOCK));
+        }
+        Ok(())
+    }
+
+    async fn earlier_versions(&self, prefix: &Key) -> Result<Vec<Version>> {
+        if self.state.lock().guard != Guard::Versions {
+            return Ok(Vec::new());
+        }
+        let version = |(key, stored): (&Key, &Stored)| {
+            let of = file_of(key).filter(|of| of.as_str().starts_with(prefix.as_str()))?;
+            let entry = Entry::new(key.clone(), stored.file.disk.len() as u64);
+            Some(Version::new(of, entry.modified(Some(stored.modified))))
+        };
+        Ok(self.reach().await?.files.iter().filter_map(version).collect())
     }
 
     async fn availability(&self, key: &Key) -> Result<Availability> {
