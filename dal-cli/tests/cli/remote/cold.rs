@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::*;
 
 /// Runs a command until the restore that it asked for is done. Gives the last run.
-fn once_restored(desk: &Desk, arguments: &str) -> Ran {
+pub(super) fn once_restored(desk: &Desk, arguments: &str) -> Ran {
     for _ in 0..100 {
         let ran = desk.dal(arguments);
         if !(ran.text() + &ran.stderr).contains("restore") {

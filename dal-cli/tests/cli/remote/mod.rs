@@ -1,10 +1,14 @@
 //! Stores on S3, Azure and Postgres, against real servers. `scripts/test` starts them.
 
+mod azure_rules;
 mod cold;
 mod mixes;
+mod mock;
 mod nodes;
 mod outages;
 mod proxy;
+mod s3_rules;
+mod scenario;
 
 use dal_backends::cloud::{AzureTier, S3Tier};
 use dal_backends::fs::FsTier;
