@@ -7,10 +7,13 @@ use serde::{Deserialize, Serialize};
 use twox_hash::XxHash3_64;
 
 use super::Tier;
-use crate::backend::Key;
+use crate::backend::{Key, Version};
 use crate::error::{if_found, unless_corrupt};
 use crate::format::{self, keys, record::push_line};
 use crate::{Error, Result, StoreId, TierId};
+
+/// Each take-over leaves one or two earlier versions, and anyone may have piled on more.
+const MOST_EARLIER: usize = 200;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Marker {
@@ -76,14 +79,20 @@ impl Tier {
         }
     }
 
-    /// Of the markers that were deleted or overwritten, the last of the highest epoch.
-    pub(super) async fn hidden_marker(&self) -> Result<Option<Marker>> {
+    /// The markers that were deleted or overwritten, oldest first.
+    async fn earlier_markers(&self) -> Result<Vec<Version>> {
         let mut versions = self.earlier_versions(&keys::tier::marker()).await?;
         versions.extend(self.earlier_versions(&keys::tier::markers()).await?);
         versions.retain(|version| version.of.as_str().ends_with(".json"));
         versions.sort_by_key(|version| version.entry.modified);
+        versions.truncate(MOST_EARLIER);
+        Ok(versions)
+    }
+
+    /// Of those, the last of the highest epoch.
+    pub(super) async fn hidden_marker(&self) -> Result<Option<Marker>> {
         let mut markers = Vec::new();
-        for version in versions {
+        for version in self.earlier_markers().await? {
             markers.extend(unless_corrupt(self.marker_in(&version.entry.key).await)?.flatten());
         }
         let newest = markers.into_iter().max_by_key(|marker| marker.epoch);
@@ -129,10 +138,11 @@ impl Tier {
         Ok(generations)
     }
 
-    /// The files of the markers, of which some may be missing.
+    /// The files and the earlier versions of the markers, of which some may be missing.
     pub(crate) async fn marker_keys(&self) -> Result<Vec<Key>> {
         let later = self.generations().await?.into_iter().map(keys::tier::later_marker);
-        Ok(later.chain([keys::tier::marker()]).collect())
+        let earlier = self.earlier_markers().await?.into_iter().map(|version| version.entry.key);
+        Ok(later.chain(earlier).chain([keys::tier::marker()]).collect())
     }
 
     /// Makes `marker` the one that counts.

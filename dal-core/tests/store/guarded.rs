@@ -127,6 +127,15 @@ impl Site {
             4 | 5 => {
                 if self.guard == Guard::Versions {
                     self.vandalise();
+                    // Nobody repairs, and the thief comes back when the first locks have ended.
+                    if self.random.bool() {
+                        self.wait(120).await;
+                        self.rig
+                            .vault
+                            .files()
+                            .keys()
+                            .for_each(|key| self.rig.vault.destroy_unlocked(key));
+                    }
                 }
                 if step == 5 {
                     self.move_house().await;

@@ -1,6 +1,6 @@
 //! Renewing the locks on a tier's files, all at once, when half of their time has passed.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use futures::{StreamExt, TryStreamExt, stream};
@@ -12,10 +12,11 @@ use crate::clock::Ids;
 use crate::error::if_found;
 use crate::format::keys::tier;
 use crate::store::Tier;
+use crate::store::hidden::{Hidden, MOST_TRIED};
 use crate::store::index::{Index, spaces::Space};
 use crate::store::strikes::{Strikes, Work};
 use crate::store::tiers::{TierInUse, Tiers};
-use crate::{ContainerState, Error, Observer, Result, TierId};
+use crate::{ContainerId, ContainerState, Error, Observer, Result, TierId};
 
 const AT_ONCE: usize = 16;
 
@@ -91,23 +92,50 @@ impl Locks<'_> {
         self.index.apply(Batch::default().with(RENEWALS.set(medium.id, &renewal))).await
     }
 
-    /// Goes on past a file that cannot be locked, and gives the last such failure. A superseded copy
-    /// is left out, or no purge would ever end.
+    /// Goes on past a file that cannot be locked, and gives the last such failure.
     async fn lock_all(&self, tier: &Tier) -> Result<Option<Error>> {
-        let superseded = self.index.containers().try_filter_map(async |row| {
-            Ok((row.state == ContainerState::Superseded).then_some(row.id))
-        });
-        let (superseded, shelf) = (superseded.try_collect::<BTreeSet<_>>().await?, tier.shelf());
+        let rows = self
+            .index
+            .containers()
+            .map_ok(|row| (row.id, (row.state != ContainerState::Superseded).then_some(row.size)));
+        let (sizes, shelf) = (Sizes(rows.try_collect().await?), &tier.shelf());
+        let mut keys = tier.marker_keys().await?;
+        keys.extend(sizes.hidden_keys(&tier.hidden(&tier::containers()).await?));
         shelf.refresh().await?;
-        let is_needed = |key: &Key| {
-            std::future::ready(tier::parse(key).is_some_and(|(id, ..)| !superseded.contains(&id)))
-        };
-        let files = shelf.list(&tier::containers()).map_ok(|entry| entry.key).try_filter(is_needed);
-        let keys = stream::iter(tier.marker_keys().await?).map(Ok).chain(files).boxed();
-        let shelf = &shelf;
+        let current = shelf.list(&tier::containers()).try_filter_map(|entry| {
+            std::future::ready(Ok(sizes.needs(&entry.key, entry.size).then_some(entry.key)))
+        });
+        let keys = stream::iter(keys).map(Ok).chain(current).boxed();
         let lock = |key: Result<Key>| async move { if_found(shelf.lock(&key?).await) };
         let outcomes = keys.map(lock).buffer_unordered(AT_ONCE);
         let failures = outcomes.filter_map(|outcome| std::future::ready(outcome.err()));
         Ok(failures.take(MOST_FAILURES).collect::<Vec<_>>().await.pop())
+    }
+}
+
+/// Of each container that the index knows. A superseded one has none.
+struct Sizes(BTreeMap<ContainerId, Option<u64>>);
+
+impl Sizes {
+    /// A superseded copy is left out, or no purge would ever end. So is a tar that cannot be ours.
+    fn needs(&self, key: &Key, size: u64) -> bool {
+        tier::parse(key).is_some_and(|(id, suffix, _)| match self.0.get(&id) {
+            Some(&Some(right)) => suffix != tier::TAR || size == right,
+            Some(None) => false,
+            None => true,
+        })
+    }
+
+    /// An earlier version may be the good one, and nobody may have noticed yet.
+    fn hidden_keys(&self, hidden: &Hidden) -> Vec<Key> {
+        let mut keys = Vec::new();
+        for id in hidden.containers().filter(|id| self.0.contains_key(id)) {
+            for suffix in [tier::TAR, tier::CHECKSUM, tier::TAIL] {
+                let needed =
+                    hidden.of(id, suffix).filter(|old| self.needs(&old.of, old.entry.size));
+                keys.extend(needed.take(MOST_TRIED).map(|old| old.entry.key.clone()));
+            }
+        }
+        keys
     }
 }

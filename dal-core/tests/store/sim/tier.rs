@@ -160,6 +160,10 @@ impl SimTier {
         bytes.into_iter().for_each(|bytes| self.plant(key, bytes));
     }
 
+    pub(crate) fn destroy_unlocked(&self, key: &str) {
+        self.state.lock().delete(&key.parse().unwrap(), self.world.now());
+    }
+
     /// Lets the restored copies expire.
     pub(crate) fn freeze(&self) {
         for (key, stored) in &mut self.state.lock().files {

@@ -108,6 +108,7 @@ fn answer(
             let header = |end| asked.header(&format!("x-ms-immutability-policy-{end}")).unwrap();
             blobs.set_policy(
                 name,
+                version,
                 header("mode"),
                 DateTimeParser::new().parse_timestamp(header("until-date")).unwrap(),
             )?;

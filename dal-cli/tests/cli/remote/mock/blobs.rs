@@ -122,13 +122,14 @@ impl Blobs {
     pub(super) fn set_policy(
         &mut self,
         name: &str,
+        version: Option<&str>,
         mode: &str,
         until: Timestamp,
     ) -> Result<(), Refused> {
         if !self.setup.version_locks {
             return Err((409, "VersionLevelWormNotEnabled"));
         }
-        let blob = self.find(name, None)?;
+        let blob = self.find(name, version)?;
         match &blob.policy {
             Some((old, end)) if old == "Locked" && (mode != "Locked" || until < *end) => {
                 Err(IMMUTABLE)
