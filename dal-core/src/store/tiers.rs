@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 
 use futures::TryStreamExt;
 use parking_lot::RwLock;
@@ -40,6 +40,7 @@ pub(crate) struct Tiers {
     pub(crate) store: StoreId,
     /// 0 if the store is read-only.
     epoch: AtomicU64,
+    has_told_of_marker: AtomicBool,
     configured: RwLock<Vec<Tier>>,
     in_use: RwLock<Arc<[Arc<TierInUse>]>>,
 }
@@ -52,7 +53,8 @@ impl Tiers {
     ) -> Result<Self> {
         let (store, epoch) = (identity.store, identity.epoch.into());
         let (configured, in_use) = (configured.into(), RwLock::new(Arc::from([])));
-        let tiers = Self { index, store, epoch, configured, in_use };
+        let tiers =
+            Self { index, store, epoch, has_told_of_marker: false.into(), configured, in_use };
         tiers.reload().await.map(|()| tiers)
     }
 
@@ -179,6 +181,11 @@ impl Tiers {
                 format!("it belongs to another store, {}", marker.store)
             }
             Ok(Some(marker)) if marker.tier == tier.id => {
+                if marker.is_hidden && !self.has_told_of_marker.swap(true, SeqCst) {
+                    tracing::warn!(
+                        "someone has deleted or overwritten the marker of tier {name}: run `dal repair`"
+                    );
+                }
                 return self.note_epoch(marker).await.map(|()| marker);
             }
             Ok(Some(_)) if tier.id == TierId::default() => {

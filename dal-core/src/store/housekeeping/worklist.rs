@@ -16,7 +16,9 @@ use crate::store::preserve::Survey;
 use crate::store::settings::is_stale;
 use crate::store::strikes::Work;
 use crate::store::tiers::TierInUse;
-use crate::{Container, ContainerId, ContainerState, CopyState, Error, Result, TierId};
+use crate::{
+    CheckMethod, Container, ContainerId, ContainerState, CopyState, Error, Result, TierId,
+};
 
 /// The span that a tier's budget is for.
 const BUDGET_WINDOW: Duration = Duration::from_hours(30 * 24);
@@ -77,7 +79,7 @@ impl Auditor<'_> {
                 let was_asked_for = restoring.contains(&restore_key(tier.id, row.id));
                 let has_lapsed = was_asked_for && has_gone_cold(tier, row.id).await;
                 let restoring = was_asked_for && !has_lapsed;
-                let overwritten = self.overwritten(row.id, tier.id, checked, survey).await?;
+                let overwritten = self.overwritten(&row, tier.id, survey).await?;
                 let due = restoring
                     || overwritten.is_some()
                     || options.all
@@ -122,16 +124,24 @@ impl Auditor<'_> {
     /// A service's clock may run ahead of ours, so each overwrite is noted once it has been read.
     async fn overwritten(
         &self,
-        id: ContainerId,
+        row: &Container,
         tier: TierId,
-        checked: Timestamp,
         survey: &Survey,
     ) -> Result<Option<Timestamp>> {
-        let written = survey.inventory(tier).and_then(|listed| listed.0.get(&id)?.written);
-        if written <= Some(checked) || !survey.has_hidden(id, tier) {
+        let listed = survey.inventory(tier).and_then(|listed| listed.0.get(&row.id));
+        let Some((listed, copy)) = listed.zip(row.copy_on(tier)) else { return Ok(None) };
+        // A `.sha256` file that has gone has no time.
+        let written = listed.written.max(listed.counted.or(Some(Timestamp::MAX)));
+        let is_our_repair = copy.generation > 0
+            && matches!(copy.method, CheckMethod::Repair | CheckMethod::ServiceConfirmed);
+        // Services give whole seconds.
+        let is_earlier = written.is_none_or(|written| {
+            written.as_second() < copy.checked.as_second() + i64::from(is_our_repair)
+        });
+        if is_earlier || !survey.has_hidden(row.id, tier) {
             return Ok(None);
         }
-        let read = self.index.get(OVERWRITES_READ, restore_key(tier, id)).await?;
+        let read = self.index.get(OVERWRITES_READ, restore_key(tier, row.id)).await?;
         Ok(written.filter(|_| read != written))
     }
 
