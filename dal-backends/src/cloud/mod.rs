@@ -1,5 +1,6 @@
 //! Tiers in object storage: S3 and services like it, and Azure Blob Storage.
 
+mod amending;
 #[cfg(feature = "azure")]
 mod azure;
 mod bucket;

@@ -21,6 +21,7 @@ use scope::Scope;
 pub use settings::AzureSettings;
 use versions::Listed;
 
+use super::amending::Amending;
 use super::bucket::{Bucket, Place, Prefix, warn_if_kept};
 use super::connection::{Answer, Connection, fingerprint, request};
 use super::failure::translate;
@@ -89,11 +90,8 @@ impl AzureTier {
         let (mut builder, mut store) =
             (builder.with_credentials(credentials.clone()), azure.clone());
         if let Some(name) = settings.encryption.clone() {
-            builder = builder.with_http_connector(Scope {
-                name,
-                account: settings.account.clone(),
-                credentials,
-            });
+            let scope = Scope { name, account: settings.account.clone(), credentials };
+            builder = builder.with_http_connector(Amending(scope));
             store = Arc::new(builder.clone().build()?);
         }
         let for_parts =

@@ -1,5 +1,6 @@
 //! A tier in an S3 bucket.
 
+mod algorithm;
 mod cold;
 mod guards;
 mod settings;
@@ -7,6 +8,7 @@ mod versions;
 
 use std::sync::{Arc, OnceLock};
 
+use algorithm::NamedAlgorithm;
 use dal_core::backend::{
     Availability, ByteStream, Entry, EntryStream, Key, LocationTier, Protection, ReadOptions,
     Receipt, TierDescription, UploadOptions, Version, async_trait, stream_of,
@@ -17,6 +19,7 @@ use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey, AwsAuthori
 use object_store::multipart::MultipartStore;
 pub use settings::S3Settings;
 
+use super::amending::Amending;
 use super::bucket::{Bucket, PROBE, Place, Prefix, warn_if_kept};
 use super::connection::{Answer, Connection, fingerprint, query_of, request};
 use super::failure::{elements, translate};
@@ -87,7 +90,11 @@ impl S3Tier {
             }
             Some(key) => builder.with_sse_kms_encryption(key),
         };
+        let naming =
+            NamedAlgorithm { region: settings.region().into(), credentials: Arc::default() };
+        let builder = builder.with_http_connector(Amending(naming.clone()));
         let s3 = builder.clone().with_client_options(self.connection.options(false)).build()?;
+        naming.credentials.get_or_init(|| s3.credentials().clone());
         let for_parts = builder
             .with_credentials(s3.credentials().clone())
             .with_client_options(self.connection.options(true))
