@@ -15,7 +15,7 @@ const LONGEST: Duration = Duration::from_hours(24 * 36_500);
 
 /// A tier's `lock`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, expecting = "a table with `mode` and `for`")]
 #[non_exhaustive]
 pub struct Lock {
     /// Who can lift it.

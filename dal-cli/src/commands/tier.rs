@@ -4,7 +4,7 @@ use dal_core::{RetireOptions, TierName};
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
-use crate::terminal::Bar;
+use crate::terminal::{self, Bar};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -46,7 +46,14 @@ impl Command {
                 let (mut options, bar) = (RetireOptions::default(), Bar::new("Reading"));
                 options.no_verify = *no_verify;
                 let observer = context.output.observer(&bar.progress, |_, ()| ());
+                let before = store.status().await.map(|status| status.tiers).unwrap_or_default();
                 store.retire_tier_with(name, options, &observer).await?;
+                if before.iter().any(|tier| tier.name == *name && tier.pending_deletions > 0) {
+                    terminal::warning(format_args!(
+                        "tier {name} still has copies that were to be deleted, perhaps with purged objects. \
+                         DAL will no longer delete them"
+                    ));
+                }
                 (name, "retired", "Its files are untouched. Remove it from dal.toml.")
             }
         };

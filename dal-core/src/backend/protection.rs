@@ -31,7 +31,10 @@ impl Protection {
             self.locking.map(|on| switch("object lock", on)),
             self.write_once.then(|| "it is write-once".into()),
             self.default_lock.as_ref().map(|lock| format!("the service locks new files ({lock})")),
-            self.lock.as_ref().map(|lock| format!("DAL locks each file ({lock})")),
+            self.lock.as_ref().map(|lock| match self.locking {
+                Some(false) => "so DAL cannot set the `lock` that is configured".into(),
+                _ => format!("DAL locks each file ({lock})"),
+            }),
         ];
         let facts: Vec<_> = facts.into_iter().flatten().collect();
         (!facts.is_empty()).then(|| facts.join(", "))

@@ -111,6 +111,11 @@ impl S3Tier {
             _ => Some(self.settings.restore_days.unwrap_or(7)),
         };
         match self.ask_for_restore(place, days, speed).await {
+            Err(error) if error.to_string().contains("InvalidObjectState") => {
+                let cause =
+                    "the service does not restore this file or version (InvalidObjectState)";
+                Err(Error::new(ErrorKind::Refused, cause))
+            }
             Err(error) if !error.is(ErrorKind::Offline) => Err(error),
             _ => Ok(Availability::Pending),
         }

@@ -249,3 +249,39 @@ fn a_call_that_the_service_lacks_is_named_and_holds_up_no_purge() {
         .says("all deleted")
         .says("does not offer this call");
 }
+
+#[test]
+#[ignore = "needs moto"]
+fn a_bucket_with_a_default_retention_takes_uploads_and_is_described() {
+    let s3 = S3::new(true);
+    let rule = "<ObjectLockConfiguration><ObjectLockEnabled>Enabled</ObjectLockEnabled><Rule><DefaultRetention>\
+                <Mode>GOVERNANCE</Mode><Days>3</Days></DefaultRetention></Rule></ObjectLockConfiguration>";
+    s3.admin("PUT", "?object-lock", &[], rule);
+    let desk = filled(&s3.place(""));
+    desk.ok("status").says("the service locks new files (governance, for 3 days)");
+    purge(&desk, &id_of(&desk, "in/1")).exits(4).says("locked until 20");
+    desk.shell("printf '[tiers.more]\\nrole = \"preservation\"\\nkind = \"fs\"\\npath = \"more\"' >> dal-store/dal.toml").exits(0);
+    desk.shell("dal tier add more; dal repair; dal tier retire vault")
+        .exits(0)
+        .says("copies that were to be deleted");
+}
+
+#[test]
+#[ignore = "needs moto"]
+fn an_audit_reads_a_copy_early_if_any_file_of_it_was_hidden() {
+    let s3 = S3::versioned();
+    let desk = filled(&s3.place(""));
+    let tars: Vec<_> =
+        s3.versions().into_iter().map(|(key, _)| key).filter(|key| key.ends_with(".tar")).collect();
+    s3.admin("DELETE", &format!("/{}.sha256", tars[0]), &[], "");
+    damage(&desk, &s3.direct, &id_of(&desk, "in/3"));
+    s3.admin(
+        "DELETE",
+        &format!("/{}dal-tier.json", tars[0].split("containers").next().unwrap()),
+        &[],
+        "",
+    );
+    let ran = desk.dal("audit --json").exits(3).says("deleted or overwritten the marker");
+    assert_eq!(ran.column("result"), ["corrupt"; 2]);
+    desk.shell("dal repair; dal audit").exits(0).says("No copy is due");
+}
