@@ -46,6 +46,8 @@ impl Site {
         let http = reqwest::Client::builder()
             .no_proxy()
             .tls_certs_only([])
+            // A request must not meet the server's closing of an idle connection.
+            .pool_idle_timeout(Duration::from_millis(250))
             .redirect(reqwest::redirect::Policy::none());
         Self { folder, store, server, url, admin, http: http.build().unwrap() }
     }
