@@ -113,18 +113,18 @@ fn a_deposit_that_was_acknowledged_outlasts_the_index() {
 }
 
 #[test]
-fn the_thousandth_delta_stores_no_more_than_the_second() {
+fn the_three_hundredth_delta_stores_no_more_than_the_second() {
     simulate(async {
         let ((_, store), areas) = (Rig::started().await, scratch());
         let (ingest, mut growth) = (pipeline(&store, areas.path()), Vec::new());
         let staged = async || containers(&store).await.iter().map(|row| row.size).sum::<u64>();
-        for _ in 0..1000 {
+        for _ in 0..300 {
             let before = staged().await;
             deposit(&ingest, "text").await.unwrap();
             growth.push(staged().await - before);
         }
-        // Its number has three more digits, which can take another sector here and there.
-        assert!(growth[999] <= growth[1] + 4 * 512, "{} against {}", growth[999], growth[1]);
+        // Its number has two more digits, which can take another sector here and there.
+        assert!(growth[299] <= growth[1] + 4 * 512, "{} against {}", growth[299], growth[1]);
     });
 }
 

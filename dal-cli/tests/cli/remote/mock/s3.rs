@@ -1,7 +1,7 @@
 //! A bucket of its own on moto, behind a proxy that can add rules and falsify headers.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use axum::http::{HeaderMap, HeaderValue};
 use axum::response::Response;
@@ -40,8 +40,11 @@ async fn send(
     headers: HeaderMap,
     body: impl Into<reqwest::Body>,
 ) -> reqwest::Response {
-    let client = reqwest::Client::builder().no_proxy().build().unwrap();
-    client.request(method.parse().unwrap(), url).headers(headers).body(body).send().await.unwrap()
+    // It keeps no connection, since each test has a runtime of its own.
+    static CLIENT: LazyLock<reqwest::Client> = LazyLock::new(|| {
+        reqwest::Client::builder().no_proxy().pool_max_idle_per_host(0).build().unwrap()
+    });
+    CLIENT.request(method.parse().unwrap(), url).headers(headers).body(body).send().await.unwrap()
 }
 
 async fn pass_on(asked: Asked, port: u16, habits: Arc<Mutex<Habits>>) -> Response {
