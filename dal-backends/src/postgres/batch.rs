@@ -12,13 +12,9 @@ use tokio_postgres::types::{Json, ToSql};
 use twox_hash::XxHash3_64;
 use uuid::Uuid;
 
-use super::pool::Pool;
+use super::pool::{ENTER, Pool};
 
 type Outcome<T> = std::result::Result<T, tokio_postgres::Error>;
-
-/// Waits for any transaction that has entered the same id, and enters nothing if that committed.
-pub(super) const ENTER: &str =
-    "INSERT INTO applied_batches (id) VALUES ($1) ON CONFLICT DO NOTHING";
 
 pub(super) async fn apply(pool: &Pool, batch: Batch) -> Result<()> {
     if batch.changes.is_empty() && batch.preconditions.is_empty() {

@@ -11,7 +11,11 @@ use tokio_postgres::{Row, SimpleQueryMessage, types::ToSql};
 use uuid::Uuid;
 
 use super::rows::Decoded;
-use super::{PostgresSettings, batch, tls, url};
+use super::{PostgresSettings, tls, url};
+
+/// Waits for any transaction that has entered the same batch's id, and enters nothing if that committed.
+pub(super) const ENTER: &str =
+    "INSERT INTO applied_batches (id) VALUES ($1) ON CONFLICT DO NOTHING";
 
 const SHARED: &str = "a pooler shares the server's connections between clients, as PgBouncer's \
     transaction mode does. DAL needs its own: set pool_mode = session for this database, or connect \
@@ -123,7 +127,7 @@ impl Pool {
     pub(super) async fn settle_doubts(&self) -> Result<()> {
         loop {
             let Some(id) = self.doubts.lock().last().copied() else { return Ok(()) };
-            match self.retrying(async |client| client.execute(batch::ENTER, &[&id]).await).await {
+            match self.retrying(async |client| client.execute(ENTER, &[&id]).await).await {
                 // The server was reached and has no room for it, and reads must go on.
                 Err(error) if error.is(ErrorKind::Full) => {}
                 outcome => drop(outcome?),
