@@ -5,22 +5,19 @@
 
 use std::collections::{HashMap, HashSet};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use bytesize::ByteSize;
 use futures::{StreamExt, stream};
-use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
+use super::arrival::{Arrival, Look, arrival_key};
 use super::transfers::{Transfer, contents_of, is_folder, path_in};
 use crate::ingest::disk::{self, blocking};
-use crate::ingest::unpack::{submission, walk};
+use crate::ingest::unpack::submission;
 use crate::ingest::{DepositId, DepositInfo, Ingest};
-use crate::{Contractor, Digest, Error, ErrorKind, Hasher, Name, Result, Values};
-
-/// What programs add to a file's name until it is whole.
-const UNFINISHED: [&str; 6] = ["part", "partial", "filepart", "tmp", "crdownload", "uploading"];
+use crate::{Contractor, Digest, Error, ErrorKind, Name, Result};
 
 /// What the name of a submission starts with while it is deleted.
 const TAKEN: &str = ".taken-";
@@ -30,48 +27,6 @@ const MAX_UNDER_WAY: usize = 4;
 
 /// The room that a submission needs, in its own sizes: itself, unpacked, and converted.
 const ROOM_FACTOR: u64 = 3;
-
-/// What something in the ingest area is to become.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Arrival {
-    pub(super) deposit: DepositId,
-    pub(super) signature: Digest,
-    /// Its contractor has said that it is finished.
-    pub(super) submitted: bool,
-}
-
-pub(super) fn arrival_key(contractor: &Contractor, file: &Name) -> String {
-    format!("{contractor}/{}", Digest::of(file.as_str()))
-}
-
-/// A file or a folder as it is at one moment.
-pub(super) struct Look {
-    /// It changes whenever anything within does.
-    pub(super) signature: Digest,
-    bytes: u64,
-    /// Something within has a name that programs give to a file until it is whole.
-    unfinished: Option<PathBuf>,
-}
-
-impl Look {
-    pub(super) fn at(root: &Path) -> Result<Self> {
-        let (mut hasher, mut bytes, mut unfinished) = (Hasher::default(), 0, None);
-        for entry in walk(root, &[]) {
-            let (path, found) = entry?;
-            let state = found
-                .is_file()
-                .then(|| (found.ino(), found.len(), found.mtime(), found.mtime_nsec()));
-            hasher.update(path.strip_prefix(root).unwrap_or(&path).as_os_str().as_bytes());
-            hasher.update(format!("\0{state:?}").as_bytes());
-            bytes += found.len();
-            let ending = path.extension().unwrap_or_default();
-            if UNFINISHED.iter().any(|known| ending.eq_ignore_ascii_case(known)) {
-                unfinished = Some(path);
-            }
-        }
-        Ok(Self { signature: hasher.finish(), bytes, unfinished })
-    }
-}
 
 /// Removes the submissions whose deletion was cut off. Gives what it could not.
 fn remove_taken(area: &Path) -> HashSet<String> {
@@ -130,10 +85,6 @@ pub struct Watch {
 
 /// The ingest area.
 impl Ingest {
-    pub(super) fn arrivals(&self) -> Values<Arrival> {
-        self.store.values("arrival")
-    }
-
     /// Looks at the ingest area once, and deposits what has settled there. Call it every second or so.
     #[doc(hidden)]
     pub async fn watch(&self, watch: &mut Watch) -> Result<Vec<DepositInfo>> {

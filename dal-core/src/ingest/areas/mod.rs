@@ -1,5 +1,6 @@
 //! The areas: the folders that submissions come through, and that DIPs are published in.
 
+mod arrival;
 mod intake;
 mod publication;
 mod transfers;

@@ -9,7 +9,7 @@ use rustix::fs::{CWD, RenameFlags, renameat_with};
 use rustix::io::Errno;
 use serde::{Deserialize, Serialize};
 
-use super::intake::{Arrival, Look, arrival_key};
+use super::arrival::{Arrival, Look, arrival_key};
 use crate::ingest::disk::{self, at, blocking};
 use crate::ingest::{DepositInfo, DepositOptions, Ingest};
 use crate::{Contractor, Error, ErrorKind, Name, Result};
