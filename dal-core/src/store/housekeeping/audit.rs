@@ -3,70 +3,26 @@
 use std::{sync::Arc, time::Duration};
 
 use futures::{StreamExt, stream};
-use serde::{Deserialize, Serialize};
 
 use super::examine::{Examined, examine};
 use super::fault::{Fault, ids_to_record};
-use super::worklist::{Task, restore_key};
-use super::{forecast, standing};
+use super::worklist::{Planner, Task, restore_key};
+use super::{AuditLevel, AuditOptions, forecast, standing};
 use crate::backend::{Availability, Batch, LocationTier};
 use crate::clock::Ids;
 use crate::format::keys::tier::{self, TAR};
-use crate::model::words;
 use crate::store::checks::{Finding, Findings, Recorder};
 use crate::store::index::{Index, spaces::RESTORES};
 use crate::store::preserve::Survey;
 use crate::store::strikes::{Caller, Strikes, Work};
 use crate::store::tiers::{TierInUse, Tiers};
 use crate::{
-    Check, CheckMethod, CheckResult, Container, ContainerId, Error, ErrorKind, Observer, Progress,
-    Result, Subject, TierName,
+    Check, CheckMethod, CheckResult, Container, Error, ErrorKind, Observer, Progress, Result,
+    Subject,
 };
 
 /// Copies that are read at once, so that one's waiting hides behind another's hashing.
 const AT_ONCE: usize = 2;
-
-words! {
-    /// How closely an audit looks.
-    #[derive(Default)]
-    AuditLevel {
-        /// The SHA-256 of each whole copy.
-        Container = "container",
-        /// Also each object's SHA-256, and its index row against the container's own table.
-        #[default]
-        Object = "object",
-    }
-}
-
-/// What to audit. The default is every copy that is due.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
-#[non_exhaustive]
-pub struct AuditOptions {
-    /// Also the copies that are not due, and what is in this node's staging.
-    pub all: bool,
-    /// Only this tier.
-    pub tier: Option<TierName>,
-    /// Only this container, due or not.
-    pub container: Option<ContainerId>,
-    /// How closely to look.
-    pub level: AuditLevel,
-    /// The most bytes to read in this run.
-    pub budget: Option<u64>,
-    /// Only say what would be read.
-    pub dry_run: bool,
-    /// Give each copy a moment of its own in every interval, so that copies that were made
-    /// together are not all due together. For runs that are frequent.
-    pub spread: bool,
-}
-
-impl AuditOptions {
-    /// Every copy, due or not.
-    pub fn all() -> Self {
-        Self { all: true, ..Self::default() }
-    }
-}
 
 pub(crate) struct Auditor<'a> {
     pub(crate) index: &'a Index,
@@ -79,6 +35,10 @@ pub(crate) struct Auditor<'a> {
 }
 
 impl Auditor<'_> {
+    fn planner(&self) -> Planner<'_> {
+        Planner { index: self.index, ids: self.ids, strikes: self.strikes, every: self.every }
+    }
+
     pub(crate) async fn run(
         &self,
         options: &AuditOptions,
@@ -97,9 +57,9 @@ impl Auditor<'_> {
                 )));
             }
         }
-        let expected = self.expected(options, &media).await?;
+        let expected = self.planner().expected(options, &media).await?;
         let survey = Survey::of(self.index, self.tiers, media).await?.with_hidden().await;
-        let list = self.worklist(options, &survey, &expected).await?;
+        let list = self.planner().worklist(options, &survey, &expected).await?;
 
         let mut findings = Findings {
             postponed: list.postponed,
@@ -226,7 +186,7 @@ impl Auditor<'_> {
             AuditLevel::Container => CheckMethod::Container,
             AuditLevel::Object => CheckMethod::Object,
         };
-        self.charge(&task).await?;
+        self.planner().charge(&task).await?;
         let Examined { fault, damaged, misindexed } =
             match self.read(&row, tier, options.level, progress).await {
                 Ok(examined) => examined,
@@ -240,7 +200,7 @@ impl Auditor<'_> {
                     return self.unread(&row, tier, method, fault, false).await;
                 }
             };
-        self.settle(&task).await?;
+        self.planner().settle(&task).await?;
         if !self.index.known_container(row.id).await?.is_sealed() {
             return Ok(None);
         }

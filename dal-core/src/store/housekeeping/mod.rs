@@ -2,6 +2,7 @@
 
 mod accept;
 mod audit;
+mod audit_options;
 mod examine;
 mod fault;
 mod forecast;
@@ -17,7 +18,7 @@ mod worklist;
 
 pub use accept::Accepted;
 pub(crate) use audit::Auditor;
-pub use audit::{AuditLevel, AuditOptions};
+pub use audit_options::{AuditLevel, AuditOptions};
 pub(crate) use locks::Locks;
 pub(crate) use media::Media;
 pub use purge::PurgeOutcome;

@@ -8,13 +8,15 @@ use futures::TryStreamExt;
 use jiff::Timestamp;
 use twox_hash::XxHash3_64;
 
-use super::audit::{AuditOptions, Auditor};
+use super::AuditOptions;
 use crate::backend::{Availability, Batch, LocationTier};
+use crate::clock::Ids;
 use crate::format::keys;
+use crate::store::index::Index;
 use crate::store::index::spaces::{RESTORES, SPENDING, Space, Spent};
 use crate::store::preserve::Survey;
 use crate::store::settings::is_stale;
-use crate::store::strikes::Work;
+use crate::store::strikes::{Strikes, Work};
 use crate::store::tiers::TierInUse;
 use crate::{
     CheckMethod, Container, ContainerId, ContainerState, CopyState, Error, Result, TierId,
@@ -59,7 +61,16 @@ pub(super) fn restore_key(tier: TierId, container: ContainerId) -> String {
     format!("{tier}/{container}")
 }
 
-impl Auditor<'_> {
+/// Chooses the copies that an audit reads, and keeps the account of what they cost.
+pub(super) struct Planner<'a> {
+    pub(super) index: &'a Index,
+    pub(super) ids: &'a Ids,
+    pub(super) strikes: Strikes<'a>,
+    /// The interval of a tier that states none.
+    pub(super) every: Duration,
+}
+
+impl Planner<'_> {
     pub(super) async fn worklist(
         &self,
         options: &AuditOptions,
