@@ -57,7 +57,7 @@ impl Store {
     /// Forgets the [idempotency keys](PutOptions::idempotency_key) that are more than a day old.
     pub async fn expire_idempotency_keys(&self) -> Result<()> {
         self.parts.ready_to_write().await?;
-        self.parts.putter.forget_old_attempts().await
+        self.parts.putter.repeats.forget_old_attempts().await
     }
 
     async fn advance(&self, tx: TxId, goal: TxState) -> Result<Transaction> {

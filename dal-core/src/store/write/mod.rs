@@ -4,6 +4,7 @@ mod group;
 mod journal;
 mod lane;
 mod loose;
+mod options;
 mod pool;
 mod put;
 mod recovery;
@@ -14,7 +15,7 @@ mod stream;
 mod transactions;
 
 pub(crate) use journal::Journal;
-pub use put::PutOptions;
+pub use options::PutOptions;
 pub(crate) use put::Putter;
 pub(crate) use replay::Replay;
 pub use transactions::BeginOptions;

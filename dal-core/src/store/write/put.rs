@@ -7,81 +7,18 @@ use jiff::Timestamp;
 use tokio::sync::{Semaphore, oneshot};
 
 use super::group::Held;
-use super::repeat::{KeysInUse, Turn, require_same};
+use super::options::{PutOptions, within_limit};
+use super::repeat::{Repeats, Turn, require_same};
 use super::room::Promise;
 use super::{Journal, Transactions};
 use crate::backend::ByteStream;
 use crate::format::cursor::Cursor;
 use crate::format::object::{BLOCK, Measure};
 use crate::format::record::Record;
-use crate::{Digest, Error, Metadata, Name, Object, Packing, Result, TxId};
+use crate::{Digest, Error, Object, Packing, Result, TxId};
 
 /// The most objects of over one block that can arrive at once. Each has a lane or a file open.
 const MAX_UPLOADS: usize = 256;
-
-/// What is said of an object as it is put.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct PutOptions {
-    /// Its name, which must not be empty.
-    pub name: Name,
-    /// The open transaction that it joins. With none, it is committed at once.
-    pub tx: Option<TxId>,
-    /// Its length, if known. A body of any other length stores nothing.
-    pub size: Option<u64>,
-    /// Its SHA-256, if known. A body with any other stores nothing.
-    pub sha256: Option<Digest>,
-    /// The modification time of the file that it comes from.
-    pub modified: Option<Timestamp>,
-    /// That file's permission bits.
-    pub mode: Option<crate::Mode>,
-    /// Its metadata.
-    pub meta: Metadata,
-    /// Makes the put safe to repeat: for at least a day, another by the same caller with the same
-    /// key stores nothing and gives the first one's object. It fails if its name or bytes differ.
-    pub idempotency_key: Option<String>,
-}
-
-impl PutOptions {
-    /// Just a name.
-    pub fn new(name: Name) -> Self {
-        let (tx, size, sha256, modified, mode, meta, idempotency_key) = Default::default();
-        Self { name, tx, size, sha256, modified, mode, meta, idempotency_key }
-    }
-
-    /// Puts it in a transaction.
-    #[must_use]
-    pub fn in_tx(self, tx: TxId) -> Self {
-        Self { tx: Some(tx), ..self }
-    }
-
-    fn validate(&self) -> Result<()> {
-        let meta_bytes: usize = self.meta.iter().map(|(key, value)| key.len() + value.len()).sum();
-        if self.name.as_str().is_empty() {
-            Err(Error::invalid("an object needs a name"))
-        } else if meta_bytes > Object::MAX_META_BYTES {
-            let most = Object::MAX_META_BYTES;
-            Err(Error::invalid(format!(
-                "metadata of {meta_bytes} bytes is past the limit of {most}"
-            )))
-        } else if self
-            .meta
-            .iter()
-            .any(|(key, value)| key.is_empty() || key.contains('\0') || value.contains('\0'))
-        {
-            Err(Error::invalid("metadata cannot have an empty key or a zero byte"))
-        } else {
-            within_limit(self.size.unwrap_or(0))
-        }
-    }
-}
-
-fn within_limit(size: u64) -> Result<()> {
-    match size <= Object::MAX_SIZE {
-        true => Ok(()),
-        false => Err(Error::invalid("an object cannot be larger than 4 TiB")),
-    }
-}
 
 /// An object on its way in.
 pub(super) struct Upload {
@@ -156,13 +93,14 @@ pub(crate) struct Putter {
     pub(super) journal: Arc<Journal>,
     transactions: Arc<Transactions>,
     uploads: Arc<Semaphore>,
-    pub(super) keys_in_use: KeysInUse,
+    pub(crate) repeats: Repeats,
 }
 
 impl Putter {
     pub(crate) fn new(journal: Arc<Journal>, transactions: Arc<Transactions>) -> Self {
         let uploads = Arc::new(Semaphore::new(MAX_UPLOADS));
-        Self { journal, transactions, uploads, keys_in_use: KeysInUse::default() }
+        let repeats = Repeats::new(journal.clone());
+        Self { journal, transactions, uploads, repeats }
     }
 
     /// Fails, and names the node, if the put is another node's to make.
@@ -170,7 +108,7 @@ impl Putter {
         if let Some(tx) = options.tx {
             self.transactions.require_owner(&self.transactions.row(tx).await?).await?;
         }
-        self.require_attempt_here(options, who).await
+        self.repeats.require_attempt_here(options, who).await
     }
 
     pub(crate) async fn put(
@@ -181,7 +119,7 @@ impl Putter {
     ) -> Result<Object> {
         options.validate()?;
         let id = self.journal.ids.next();
-        let claim = match self.claim(&options, id, who).await? {
+        let claim = match self.repeats.claim(&options, id, who).await? {
             Turn::First(claim) => claim,
             Turn::Repeat(object) => return require_same(*object, body, &options).await,
         };

@@ -7,7 +7,7 @@ use std::{sync::Arc, time::Duration};
 use futures::TryStreamExt;
 use parking_lot::Mutex;
 
-use super::put::{PutOptions, Putter};
+use super::{Journal, PutOptions};
 use crate::backend::{Batch, ByteStream, Precondition};
 use crate::error::if_found;
 use crate::store::index::spaces::{ATTEMPTS, Attempt, NODES};
@@ -18,7 +18,7 @@ use crate::{Digest, Error, ErrorKind, Hasher, Object, ObjectId, Result};
 const KEPT_FOR: Duration = Duration::from_hours(24);
 
 /// The keys of the puts that are under way in this process.
-pub(super) type KeysInUse = Arc<Mutex<BTreeSet<String>>>;
+type KeysInUse = Arc<Mutex<BTreeSet<String>>>;
 
 /// Keeps repeats out until a put's fate is known.
 pub(super) struct Claim(KeysInUse, String);
@@ -39,7 +39,17 @@ fn key_of(options: &PutOptions, who: &str) -> Option<String> {
     Some(Digest::of(format!("{who}\0{}", options.idempotency_key.as_ref()?)).to_string())
 }
 
-impl Putter {
+#[derive(Clone)]
+pub(crate) struct Repeats {
+    journal: Arc<Journal>,
+    keys_in_use: KeysInUse,
+}
+
+impl Repeats {
+    pub(super) fn new(journal: Arc<Journal>) -> Self {
+        Self { journal, keys_in_use: KeysInUse::default() }
+    }
+
     pub(super) async fn claim(
         &self,
         options: &PutOptions,
