@@ -2,8 +2,6 @@
 
 use std::{fmt, io};
 
-use crate::NodeId;
-
 /// The result of any DAL operation.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -40,7 +38,8 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
-    node: Option<NodeId>,
+    /// See [`Error::node`].
+    pub(crate) node: Option<uuid::Uuid>,
     wrong_digest: bool,
     lock: Option<Lock>,
 }
@@ -76,18 +75,6 @@ impl Error {
     #[must_use]
     pub fn with_kind(self, kind: ErrorKind) -> Self {
         Self { kind, ..self }
-    }
-
-    /// The node that can do what this one could not, since its staging holds what was asked for.
-    pub fn node(&self) -> Option<NodeId> {
-        self.node
-    }
-
-    /// Sets [`node`](Self::node).
-    #[must_use]
-    #[doc(hidden)]
-    pub fn for_node(self, node: NodeId) -> Self {
-        Self { node: Some(node), ..self }
     }
 
     /// The refusal of bytes that do not have the digest that was stated for them.

@@ -4,12 +4,6 @@
 
 use std::time::{Duration, Instant};
 
-use crate::backend::{
-    ByteStream, ContainerStore, ContainerWriter, EntryStream, Key, ReadOptions, stream_of,
-};
-use crate::format::cursor::File;
-use crate::{Error, Result};
-
 const ROUNDS: usize = 2000;
 
 /// Bytes that mean something to one reader or another.
@@ -69,36 +63,5 @@ fn mutate(bytes: &mut Vec<u8>, random: &mut fastrand::Rng) {
         4 => bytes[start..].iter_mut().zip(token).for_each(|(byte, new)| *byte = *new),
         5 => bytes[start..].iter_mut().take(1).for_each(|byte| *byte = random.digit(10) as u8),
         _ => bytes[start..].iter_mut().take(1).for_each(|byte| *byte ^= 1 << random.u8(..8)),
-    }
-}
-
-/// Bytes as a file that the format's readers take.
-pub(crate) fn in_memory(bytes: &[u8]) -> File {
-    File::staged(&(std::sync::Arc::new(OneFile(bytes.to_vec().into())) as _), Key::trusted("file"))
-}
-
-struct OneFile(bytes::Bytes);
-
-#[async_trait::async_trait]
-impl ContainerStore for OneFile {
-    async fn read(&self, _: &Key, options: ReadOptions) -> Result<ByteStream> {
-        let range = options.within(self.0.len() as u64);
-        Ok(stream_of(self.0.slice(range.start as usize..range.end as usize)))
-    }
-
-    async fn create(&self, _: &Key) -> Result<Box<dyn ContainerWriter>> {
-        Err(Error::refused("it is read-only"))
-    }
-
-    async fn reopen(&self, key: &Key) -> Result<Box<dyn ContainerWriter>> {
-        self.create(key).await
-    }
-
-    fn list(&self, _: &Key) -> EntryStream<'_> {
-        Box::pin(futures::stream::empty())
-    }
-
-    async fn remove(&self, _: &[Key]) -> Result<()> {
-        Err(Error::refused("it is read-only"))
     }
 }

@@ -5,6 +5,8 @@ pub(crate) mod account;
 pub(crate) mod assemble;
 pub(crate) mod cursor;
 pub(crate) mod frame;
+#[cfg(test)]
+mod in_memory;
 pub(crate) mod inspect;
 pub(crate) mod keys;
 pub(crate) mod member;

@@ -222,11 +222,12 @@ mod tests {
 
     use super::*;
     use crate::Progress;
+    use crate::format::in_memory::in_memory;
     use crate::format::inspect::Inspection;
     use crate::format::record::{Origin, Record};
     use crate::format::tail::{Draft, Tail};
     use crate::format::{self, assemble::assemble, frame};
-    use crate::fuzz::{fuzz, in_memory};
+    use crate::fuzz::fuzz;
 
     const ID: &str = "0199f3a0-0000-7000-8000-000000000001";
 

@@ -83,3 +83,17 @@ impl ContainerId {
         Timestamp::from_millisecond((self.0.as_u128() >> 80) as i64).unwrap_or_default()
     }
 }
+
+impl crate::Error {
+    /// The node that can do what this one could not, since its staging holds what was asked for.
+    pub fn node(&self) -> Option<NodeId> {
+        self.node.map(NodeId)
+    }
+
+    /// Sets [`node`](Self::node), so that a server passes the request on.
+    #[must_use]
+    pub fn for_node(mut self, node: NodeId) -> Self {
+        self.node = Some(node.0);
+        self
+    }
+}
