@@ -4,6 +4,7 @@ use std::fs::{File, TryLockError};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
+use dal_core::backend::disk;
 use dal_core::{Digest, Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +14,7 @@ const ADMIN_TOKEN: &str = "admin.token";
 const SIGNPOST: &str = "server.json";
 
 fn at(path: &Path) -> impl Fn(io::Error) -> Error {
-    move |error| Error::new(ErrorKind::Other, format!("{}: {error}", path.display()))
+    move |error| disk::at(path)(error).with_kind(ErrorKind::Other)
 }
 
 /// Makes a file that only its owner can read. It appears whole, and locked.

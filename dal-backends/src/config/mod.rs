@@ -12,14 +12,13 @@ use std::io::Write as _;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use dal_core::backend::disk;
 use dal_core::{Error, ErrorKind, Packing, Result, Role, Schedule, Settings, TierName};
 use figment::value::Dict;
 pub use options::Options;
 use serde::Deserialize;
 pub use server::ServerSettings;
 pub use values::{Period, Secret, Size};
-
-use crate::fs::disk;
 
 /// The name of a store's configuration file.
 pub const FILE_NAME: &str = "dal.toml";

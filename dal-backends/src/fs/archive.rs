@@ -9,10 +9,9 @@ use std::path::{Path, PathBuf};
 use bytes::Bytes;
 use dal_core::archive::{EntityStore, MetadataStore, Pair, TYPE};
 use dal_core::backend::async_trait;
+use dal_core::backend::disk::{self, at, blocking};
 use dal_core::{Clock, Digest, Error, ErrorKind, Result, SystemClock};
 use futures::{StreamExt, TryStreamExt, stream, stream::BoxStream};
-
-use super::disk::{self, at, blocking};
 
 /// With more files than this, one sync of the filesystem takes less time than one of each.
 const FEW: usize = 32;

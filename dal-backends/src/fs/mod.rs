@@ -4,7 +4,7 @@
 mod archive;
 mod buffers;
 mod devices;
-pub(crate) mod disk;
+mod files;
 mod read;
 mod staging;
 mod tier;

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use bytes::Bytes;
+use dal_core::backend::disk::{at, blocking};
 use dal_core::backend::{ByteStream, ReadOptions, stream_of};
 use dal_core::{Error, ErrorKind, Result};
 use futures::{StreamExt, stream};
@@ -16,7 +17,7 @@ use rustix::io::{Errno, ReadWriteFlags, pread, preadv2};
 use tokio::task::spawn_blocking;
 
 use super::buffers::{Buffer, CHUNK};
-use super::disk::{at, blocking, is_damage, reading};
+use super::files::{is_damage, reading};
 
 /// Up to this many bytes are copied from the page cache in less time than waking a thread takes.
 const AT_ONCE: u64 = 128 << 10;

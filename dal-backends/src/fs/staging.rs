@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
+use dal_core::backend::disk::{self, at, blocking};
 use dal_core::backend::{
     ByteStream, Capacity, ContainerStore, ContainerWriter, EntryStream, Key, ReadOptions,
     async_trait,
@@ -14,7 +15,7 @@ use dal_core::backend::{
 use dal_core::{Error, ErrorKind, Result};
 use parking_lot::Mutex;
 
-use super::disk::{self, at, blocking};
+use super::files;
 use super::read::Reads;
 
 /// The most buffers that one system call takes.
@@ -102,12 +103,12 @@ impl ContainerStore for FsStaging {
     }
 
     fn list(&self, folder: &Key) -> EntryStream<'_> {
-        disk::list(&self.root, folder)
+        files::list(&self.root, folder)
     }
 
     async fn remove(&self, keys: &[Key]) -> Result<()> {
         let paths: Vec<_> = keys.iter().map(|key| self.path(key)).collect();
-        blocking(move || disk::remove(&paths)).await
+        blocking(move || files::remove(&paths)).await
     }
 
     async fn capacity(&self) -> Result<Option<Capacity>> {

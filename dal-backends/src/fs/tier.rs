@@ -3,6 +3,7 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use dal_core::backend::disk::{self, at, blocking};
 use dal_core::backend::{
     ByteStream, Entry, EntryStream, Key, LocationTier, Protection, ReadOptions, Receipt,
     TierDescription, UploadOptions, async_trait,
@@ -13,7 +14,7 @@ use object_store::local::LocalFileSystem;
 use rustix::fs::{Advice, fadvise};
 
 use super::devices;
-use super::disk::{self, at, blocking, changing, reading};
+use super::files::{self, changing, reading};
 use super::read::Reads;
 use crate::upload::Upload;
 
@@ -91,7 +92,7 @@ impl LocationTier for FsTier {
         };
         let path = self.path(key);
         upload.run(writing_behind(body, path.clone()), options.size).await?;
-        blocking(move || disk::remove(&unfinished_uploads(&path))).await.map(|()| Receipt::Stored)
+        blocking(move || files::remove(&unfinished_uploads(&path))).await.map(|()| Receipt::Stored)
     }
 
     async fn read(&self, key: &Key, options: ReadOptions) -> Result<ByteStream> {
@@ -101,18 +102,18 @@ impl LocationTier for FsTier {
     async fn stat(&self, key: &Key) -> Result<Entry> {
         let (path, key) = (self.path(key), key.clone());
         let file = blocking(move || path.metadata().map_err(reading(&path))).await?;
-        Ok(disk::entry(key, file.len(), file.modified()))
+        Ok(files::entry(key, file.len(), file.modified()))
     }
 
     fn list(&self, folder: &Key) -> EntryStream<'_> {
-        disk::list(&self.root, folder)
+        files::list(&self.root, folder)
     }
 
     async fn delete(&self, key: &Key) -> Result<()> {
         let path = self.path(key);
         let remove = move || {
             let paths = [unfinished_uploads(&path), vec![path]].concat();
-            disk::remove_with(&paths, |path, error| changing(path)(error))
+            files::remove_with(&paths, |path, error| changing(path)(error))
         };
         blocking(remove).await
     }

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::{fs, io};
 
 use dal_core::backend::Batch;
+use dal_core::backend::disk::{self, at};
 use dal_core::{Error, ErrorKind, Result};
 use parking_lot::{Mutex, RwLock};
 use redb::backends::FileBackend;
@@ -16,7 +17,6 @@ use super::overlay::Overlay;
 use super::panics::caught;
 use super::tables::{Outcome, Reader, Writer};
 use super::verified::Verified;
-use crate::fs::disk::{self, at};
 
 /// redb's own default is 1 GiB. The page cache does the rest.
 const CACHE_BYTES: usize = 8 << 20;

@@ -12,6 +12,7 @@ mod verified;
 
 use std::{path::PathBuf, sync::Arc};
 
+use dal_core::backend::disk::blocking;
 use dal_core::backend::{Batch, IndexStore, NameQuery, ValueQuery, async_trait};
 use dal_core::{
     Check, CheckId, Container, ContainerId, CurrentContainer, NodeId, Object, ObjectId, Result,
@@ -22,8 +23,6 @@ use encoding::{decode_json, subject_key, text_key};
 pub use panics::is_catching_panics;
 use recent::Recent;
 use tables::{BY_CONTAINER, BY_NAME, CHECKS, CONTAINERS, CURRENT, Reader, VALUES};
-
-use crate::fs::disk::blocking;
 
 /// An index in a redb file, which one process has open at a time.
 ///

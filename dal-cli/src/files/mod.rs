@@ -14,9 +14,10 @@ pub(crate) mod walk;
 
 use std::{io, path::Path};
 
+use dal_core::backend::disk;
 use dal_core::{Error, ErrorKind};
 
 /// Names the path in an error. Its kind is dropped, since it says nothing of the store.
 pub(crate) fn at(path: &Path) -> impl Fn(io::Error) -> Error {
-    move |error| Error::new(ErrorKind::Other, format!("{}: {error}", path.display()))
+    move |error| disk::at(path)(error).with_kind(ErrorKind::Other)
 }

@@ -6,6 +6,7 @@
 //! | [`LocationTier`] | Sealed containers | [`conformance::location_tier`](crate::conformance::location_tier) |
 //! | [`IndexStore`] | Rows | [`conformance::index_store`](crate::conformance::index_store) |
 
+pub mod disk;
 mod files;
 mod index;
 mod protection;

@@ -1,4 +1,4 @@
-//! The filesystem calls of the areas. They use `std::fs` on blocking threads.
+//! The filesystem calls of the areas, which build on [`disk`].
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
@@ -8,39 +8,27 @@ use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream};
 use tokio::runtime::Handle;
 
-use crate::backend::ByteStream;
+pub(super) use crate::backend::disk::blocking;
+use crate::backend::{ByteStream, disk};
 use crate::{Digest, Error, ErrorKind, Hasher, Result};
 
 pub(super) const CHUNK: u64 = 1 << 20;
 
-pub(super) async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> Result<T> + Send + 'static,
-) -> Result<T> {
-    tokio::task::spawn_blocking(work).await?
-}
-
 /// Names the path in an error. Only a full disk keeps its kind, since no other says anything of a deposit.
 pub(super) fn at(path: &Path) -> impl Fn(io::Error) -> Error {
     move |error| {
-        let error = Error::from(error).context(path.display());
+        let error = disk::at(path)(error);
         if error.is(ErrorKind::Full) { error } else { error.with_kind(ErrorKind::Other) }
     }
 }
 
 pub(super) fn sync_parent(path: &Path) -> Result<()> {
-    let parent =
-        path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    File::open(parent).and_then(|folder| folder.sync_all()).map_err(at(parent))
+    let parent = path.parent().unwrap_or(Path::new("."));
+    disk::sync_folder(parent).map_err(at(parent))
 }
 
-/// Makes a folder and any above it, durably.
 pub(super) fn make_folder(folder: &Path) -> Result<()> {
-    let Some(parent) = folder.parent().filter(|_| !folder.is_dir()) else { return Ok(()) };
-    make_folder(parent)?;
-    match fs::create_dir(folder) {
-        Err(error) if !folder.is_dir() => Err(at(folder)(error)),
-        _ => sync_parent(folder),
-    }
+    disk::make_folder(folder).map_err(at(folder))
 }
 
 /// Renames, durably.

@@ -1,25 +1,14 @@
-//! The filesystem calls that staging and tiers share. They use `std::fs` on blocking threads,
-//! because `tokio::fs` reports a failed write too late, or never.
+//! What staging and tiers share: removing and listing files, and telling what a failure means.
 
-use std::fs::{self, File};
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::{io, sync::Arc};
 
+use dal_core::backend::disk::{at, blocking, sync_folder};
 use dal_core::backend::{Entry, EntryStream, Key};
 use dal_core::{Error, ErrorKind, Result};
 use futures::{StreamExt, stream};
 use rustix::io::Errno;
-
-pub(crate) async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> Result<T> + Send + 'static,
-) -> Result<T> {
-    tokio::task::spawn_blocking(work).await?
-}
-
-/// Names the path in an error.
-pub(crate) fn at(path: &Path) -> impl Fn(io::Error) -> Error {
-    move |error| Error::from(error).context(path.display())
-}
 
 /// The medium has the file and cannot give it. ext4 and XFS say `EUCLEAN` of their own damaged
 /// structures, and `EBADMSG` of a wrong checksum.
@@ -42,21 +31,6 @@ pub(super) fn changing(path: &Path) -> impl Fn(io::Error) -> Error {
             at(path)(error).with_kind(ErrorKind::Refused)
         }
         _ => at(path)(error),
-    }
-}
-
-/// A new or removed entry is only durable once its folder is synced.
-pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
-    File::open(if folder.as_os_str().is_empty() { Path::new(".") } else { folder })?.sync_all()
-}
-
-/// Makes a folder and any above it, durably.
-pub(crate) fn make_folder(folder: &Path) -> io::Result<()> {
-    let Some(parent) = folder.parent().filter(|_| !folder.is_dir()) else { return Ok(()) };
-    make_folder(parent)?;
-    match fs::create_dir(folder) {
-        Err(error) if !folder.is_dir() => Err(error),
-        _ => sync_folder(parent),
     }
 }
 
