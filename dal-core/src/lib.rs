@@ -21,8 +21,8 @@
 //! # Ok(()) }
 //! ```
 //!
-//! The features `archive` and `ingest` add the modules of those names. The feature `openapi`, and
-//! items that this documentation does not show, are for DAL's other crates and may change.
+//! The features `archive` and `ingest` add the modules of those names. The feature `openapi` is for
+//! DAL's server, and may change.
 
 #[cfg(feature = "archive")]
 pub mod archive;
@@ -38,7 +38,6 @@ pub mod ingest;
 mod model;
 mod progress;
 mod store;
-#[doc(hidden)]
 pub mod text;
 #[cfg(feature = "archive")]
 mod xml;

@@ -30,7 +30,6 @@ impl Progress {
     }
 
     /// Sets both counters, to follow an operation that runs elsewhere.
-    #[doc(hidden)]
     pub fn set(&self, done: u64, total: u64) {
         self.0.done.store(done, Relaxed);
         self.0.total.store(total, Relaxed);

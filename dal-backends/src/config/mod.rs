@@ -168,8 +168,8 @@ impl Config {
         if path.exists() { Ok(false) } else { write().map(|()| true).map_err(disk::at(&path)) }
     }
 
-    /// The store's folder, and every path that a backend is configured with.
-    #[doc(hidden)]
+    /// The store's folder, and every path that a backend is configured with. A program that stores
+    /// folders must leave these out, or the store would store itself.
     pub fn local_paths(&self) -> Vec<PathBuf> {
         let backends = [&self.staging, &self.index]
             .into_iter()

@@ -30,7 +30,6 @@ impl EntityType {
         [Self::DeliverableUnit, Self::Collection, Self::Manifestation, Self::File, Self::Event];
 
     /// Reads the name in any case, with or without `-` or `_` between its words.
-    #[doc(hidden)]
     pub fn parse_loosely(text: &str) -> Result<Self> {
         let bare = text.replace(['-', '_', ' '], "");
         Self::ALL

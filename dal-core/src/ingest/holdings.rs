@@ -87,7 +87,6 @@ impl Ingest {
 
     /// When the first embargo ends that this process's deposits have brought since the last call.
     /// A scheduler should [`publish`](Self::publish) then.
-    #[doc(hidden)]
     pub fn take_new_embargo(&self) -> Option<Timestamp> {
         self.parts.embargo.lock().take()
     }

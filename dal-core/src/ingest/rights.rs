@@ -94,7 +94,6 @@ impl Right {
     }
 
     /// Reads rights that are separated by commas. `none` is no right at all, which withdraws earlier ones.
-    #[doc(hidden)]
     pub fn parse_list(text: &str) -> Result<Vec<Self>> {
         text.split(',')
             .filter(|right| !right.trim().eq_ignore_ascii_case("none"))

@@ -76,14 +76,12 @@ impl From<Mode> for String {
 }
 
 /// A file's time, or the nearest that can be kept.
-#[doc(hidden)]
 pub fn nearest_time(time: SystemTime) -> Timestamp {
     let limit = if time < SystemTime::UNIX_EPOCH { Timestamp::MIN } else { Timestamp::MAX };
     time.try_into().unwrap_or(limit)
 }
 
-/// What to say of a time that stands in for one which could not be kept.
-#[doc(hidden)]
+/// What to say of a file whose time [`nearest_time`] had to change, or `None` if it did not.
 pub fn time_was_changed(time: Timestamp) -> Option<&'static str> {
     match time {
         _ if time == Timestamp::MAX => {

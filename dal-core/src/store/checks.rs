@@ -108,8 +108,7 @@ pub struct Findings {
 }
 
 impl Findings {
-    /// Counts a finding and hands it on.
-    #[doc(hidden)]
+    /// Counts a finding, and hands it on to `observer`.
     pub fn report(&mut self, finding: Finding, observer: &Observer<Finding>) {
         *match finding.result {
             None => &mut self.planned,

@@ -109,19 +109,19 @@ impl Store {
     }
 
     /// A new UUIDv7, greater than every id that this process has made.
-    #[doc(hidden)]
     pub fn new_id<T: From<uuid::Uuid>>(&self) -> T {
         self.parts.ids.next()
     }
 
     /// What happens in this process from now on. A reader that falls 4,096 behind misses the oldest.
-    #[doc(hidden)]
     pub fn notices(&self) -> futures::stream::BoxStream<'static, Notice> {
         self.parts.journal.notices.subscribe()
     }
 
-    /// A table in the index, for DAL's other crates. Its name is a short word.
-    #[doc(hidden)]
+    /// A table in the index, for state that no rebuild needs to bring back.
+    ///
+    /// Its name is a short word with no slash. DAL's own tables have no dot in theirs, so a program
+    /// that embeds the store should use one, as in `shop.orders`.
     pub fn values<T>(&self, table: &'static str) -> Values<T> {
         Values::in_space(self.parts.clone(), "value", table)
     }

@@ -8,7 +8,6 @@ use crate::{Check, ContainerId, TxId, TxState};
 /// Something that has happened in this process. See [`Store::notices`](crate::Store::notices).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-#[doc(hidden)]
 pub enum Notice {
     /// A container was closed, and waits to be preserved.
     Closed(ContainerId),

@@ -82,7 +82,6 @@ impl Schedule {
     }
 
     /// The first of its times after `time`.
-    #[doc(hidden)]
     pub fn next_after(&self, time: Timestamp) -> Option<Timestamp> {
         let time =
             Timestamp::from_second(time.as_second()).ok()?.to_zoned_datetime(self.zone.clone());

@@ -18,7 +18,6 @@ const MAX_KEY_BYTES: usize = 900;
 ///
 /// They live in the index alone, and **no rebuild brings them back**. That suits tokens and work in
 /// progress. A key has at most 900 bytes, none of them zero.
-#[doc(hidden)]
 pub struct Values<T> {
     parts: Arc<Parts>,
     space: &'static str,

@@ -75,7 +75,6 @@ fn is_being_written(path: &Path) -> bool {
 
 /// What [`Ingest::watch`] remembers from one look to the next.
 #[derive(Debug, Default)]
-#[doc(hidden)]
 pub struct Watch {
     /// How each path last looked, and since when.
     seen: HashMap<PathBuf, (Digest, Instant)>,
@@ -86,7 +85,6 @@ pub struct Watch {
 /// The ingest area.
 impl Ingest {
     /// Looks at the ingest area once, and deposits what has settled there. Call it every second or so.
-    #[doc(hidden)]
     pub async fn watch(&self, watch: &mut Watch) -> Result<Vec<DepositInfo>> {
         let area = self.areas().ingest.clone();
         let (mut waiting, left) =

@@ -33,8 +33,8 @@ pub struct Areas {
     pub strict: bool,
     /// How long something in the ingest area must stay unchanged before it is taken.
     pub settle: Duration,
-    /// The folders of staging and of the tiers, with what to call each.
-    #[doc(hidden)]
+    /// The folders of staging and of the tiers, with what to call each. [`check`](Self::check)
+    /// compares the areas with them.
     pub others: Vec<(String, PathBuf)>,
 }
 

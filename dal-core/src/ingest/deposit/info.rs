@@ -124,8 +124,7 @@ impl DepositOptions {
             && self.name.trim().nfc().eq(default_name(&self.file_name, is_folder).trim().nfc())
     }
 
-    /// Says what is wrong with [`encoding`](Self::encoding), if anything.
-    #[doc(hidden)]
+    /// Fails if `label` is no value for [`encoding`](Self::encoding), so that nothing is sent in vain.
     pub fn check_encoding(label: &str) -> Result<()> {
         label.parse::<CodePage>().map(drop)
     }

@@ -13,7 +13,6 @@ impl Store {
     }
 
     /// Tells the other nodes that this one is alive, and serves at `url`.
-    #[doc(hidden)]
     pub async fn announce(&self, url: &str) -> Result<()> {
         self.parts.ready_to_read().await?;
         if self.parts.staging_fault.is_some() {
@@ -26,7 +25,6 @@ impl Store {
     }
 
     /// Where a node last announced itself.
-    #[doc(hidden)]
     pub async fn node_url(&self, node: NodeId) -> Result<Option<String>> {
         self.parts.ready_to_read().await?;
         Ok(self.parts.index.get(NODES, node).await?.and_then(|entry| entry.url))
@@ -34,7 +32,6 @@ impl Store {
 
     /// Takes in other nodes' changes of tiers, and tells whether one is in use that this node's
     /// configuration lacks. [`reconfigure_tiers`](Self::reconfigure_tiers) mends that.
-    #[doc(hidden)]
     pub async fn has_unconfigured_tier(&self) -> Result<bool> {
         self.parts.ready_to_read().await?;
         self.parts.tiers.reload().await?;
@@ -43,7 +40,6 @@ impl Store {
 
     /// Fails as [`put`](Self::put) would if another node must make it, and names that
     /// [node](crate::Error::node). So an upload can be passed on before any of it is read.
-    #[doc(hidden)]
     pub async fn require_put_here(&self, options: &PutOptions) -> Result<()> {
         self.parts.ready_to_read().await?;
         self.parts.putter.require_here(options, &self.who).await
