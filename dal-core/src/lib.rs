@@ -21,8 +21,9 @@
 //! # Ok(()) }
 //! ```
 //!
-//! The features `archive` and `ingest` add the modules of those names. The feature `openapi` is for
-//! DAL's server, and may change.
+//! The feature `archive` adds the module of that name. The feature `ingest` adds its module, and what
+//! builds on it: `Repository`, `operations` and `report`. The feature `openapi` is for DAL's server,
+//! and may change.
 
 #[cfg(feature = "archive")]
 pub mod archive;
@@ -37,6 +38,8 @@ mod fuzz;
 pub mod ingest;
 mod model;
 mod progress;
+#[cfg(feature = "ingest")]
+mod repository;
 mod store;
 pub mod text;
 #[cfg(feature = "archive")]
@@ -46,6 +49,8 @@ pub use clock::{Clock, SystemClock};
 pub use error::{Error, ErrorKind, Result};
 pub use model::*;
 pub use progress::{Observer, Progress};
+#[cfg(feature = "ingest")]
+pub use repository::{Concern, Repository};
 pub use store::*;
 /// The crates whose types are in this one's signatures, at the versions that it uses.
 pub use {bytes, futures, jiff, uuid};

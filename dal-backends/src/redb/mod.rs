@@ -7,6 +7,7 @@ mod inspection;
 mod overlay;
 mod panics;
 mod recent;
+mod scratch;
 mod tables;
 mod verified;
 
@@ -22,6 +23,7 @@ use database::Database;
 use encoding::{decode_json, subject_key, text_key};
 pub use panics::is_catching_panics;
 use recent::Recent;
+pub use scratch::scratch_index;
 use tables::{BY_CONTAINER, BY_NAME, CHECKS, CONTAINERS, CURRENT, Reader, VALUES};
 
 /// An index in a redb file, which one process has open at a time.
