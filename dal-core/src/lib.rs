@@ -37,6 +37,8 @@ mod fuzz;
 #[cfg(feature = "ingest")]
 pub mod ingest;
 mod model;
+#[cfg(feature = "ingest")]
+pub mod operations;
 mod progress;
 #[cfg(feature = "ingest")]
 mod repository;
