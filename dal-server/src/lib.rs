@@ -40,8 +40,9 @@ pub use access::{Caller, NewToken, Role, Token, TokenOptions, Tokens};
 pub use axum;
 pub use client::Client;
 pub use dal_backends::config::ServerSettings;
+pub use dal_core::report::{ReportFormat, ReportOptions};
 pub use listen::Listener;
-pub use report::{ReportFormat, ReportOptions, report};
+pub use report::report;
 pub use server::{Server, ServerBuilder};
 
 use jobs::{Job, JobState, Task};

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+pub(crate) use dal_core::text::{count, counted};
 use dal_core::{CheckResult, CopyState, Health};
 use jiff::Timestamp;
 use maud::{Markup, html};
@@ -32,23 +33,6 @@ pub(crate) fn sentence(message: &str) -> Markup {
 
 pub(crate) fn size(bytes: u64) -> String {
     bytesize::ByteSize(bytes).to_string().replace(' ', "\u{A0}")
-}
-
-/// Such as `12,345`.
-pub(crate) fn count(number: u64) -> String {
-    match number / 1000 {
-        0 => number.to_string(),
-        thousands => format!("{},{:03}", count(thousands), number % 1000),
-    }
-}
-
-/// Such as `1 copy` and `2 copies`.
-pub(crate) fn counted(number: u64, noun: &str) -> String {
-    match noun.strip_suffix('y').filter(|stem| !stem.ends_with(['a', 'e', 'o', 'u'])) {
-        _ if number == 1 => format!("1 {noun}"),
-        Some(stem) => format!("{} {stem}ies", count(number)),
-        None => format!("{} {noun}s", count(number)),
-    }
 }
 
 pub(crate) fn time(time: Timestamp) -> Markup {

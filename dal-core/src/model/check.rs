@@ -24,6 +24,13 @@ words! {
     }
 }
 
+impl CheckMethod {
+    /// Whether a check by this method reads every byte of the copy.
+    pub fn reads_whole(self) -> bool {
+        matches!(self, Self::ReadBack | Self::Container | Self::Object | Self::Repair)
+    }
+}
+
 impl CheckResult {
     /// Whether the copy needs repair.
     pub fn is_damage(self) -> bool {

@@ -1,12 +1,10 @@
 //! The page for an auditor. It needs no other file, and runs no script.
 
 use dal_core::ingest::LostFile;
+use dal_core::report::{Evidence, Incident, MAX_LISTED, Outcome, Practice, Showing, Sum};
 use dal_core::{CheckMethod, Health};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::evidence::{Evidence, LISTED, Sum, reads_whole};
-use super::incidents::{Incident, Outcome};
-use super::levels::{self, Practice};
 use crate::markup::{Tone, count, counted, health, meaning, plain, sentence, size, table, time};
 
 const STYLE: &str = include_str!("../console/assets/text.css");
@@ -46,8 +44,8 @@ pub(super) fn render(evidence: &Evidence) -> Markup {
                     "The practices are those of the storage and integrity rows of version 2.0 (2019), by the "
                     "National Digital Stewardship Alliance, in shorter words. Sites and media are as the configuration states them."
                 }
-                (practices("Storage", levels::storage(evidence)))
-                (practices("Integrity", levels::integrity(evidence)))
+                (practices("Storage", evidence.storage_levels()))
+                (practices("Integrity", evidence.integrity_levels()))
             } }
         }
     }
@@ -119,7 +117,7 @@ fn reading(evidence: &Evidence) -> Markup {
         (table("Reading by method", &["Tier", "Method", "Which means", ">Checks", ">Read"], html! {
             @for (tier, reading) in &evidence.reading { @for (&method, sum) in &reading.by_method { tr {
                 th scope="row" { (tier) } td.whole { (method) } td.prose { (explain(method)) } td.number { (count(sum.count)) }
-                td.number { @if reads_whole(method) { (size(sum.bytes)) } @else { "not read whole" } }
+                td.number { @if method.reads_whole() { (size(sum.bytes)) } @else { "not read whole" } }
             } } }
         }))
     }
@@ -157,7 +155,7 @@ fn holdings(Evidence { status, lost, .. }: &Evidence) -> Markup {
 }
 
 fn incidents(Evidence { incidents, .. }: &Evidence) -> Markup {
-    let row = |Incident { found, outcome, ended }: &Incident| {
+    let row = |Incident { found, outcome, ended, .. }: &Incident| {
         let tone = match outcome {
             Outcome::Open => Tone::Bad,
             Outcome::Repaired | Outcome::FoundGood => Tone::Good,
@@ -180,8 +178,8 @@ fn incidents(Evidence { incidents, .. }: &Evidence) -> Markup {
 }
 
 fn cut(total: u64) -> String {
-    if total > LISTED as u64 {
-        format!(" {LISTED} are listed here, and all in the PREMIS report.")
+    if total > MAX_LISTED as u64 {
+        format!(" {MAX_LISTED} are listed here, and all in the PREMIS report.")
     } else {
         String::new()
     }
@@ -203,9 +201,18 @@ fn practices(row: &str, practices: Vec<Practice>) -> Markup {
     html! {
         h3 { (row) }
         (table(row, &["Level", "Practice", "In the records", "Evidence"], html! {
-            @for (level, asks, showing, why) in practices {
-                tr { td { (level) } td.prose { (asks) } td { (showing.badge()) } td.prose { (plain(why)) } }
+            @for Practice { level, asks, showing, reason, .. } in practices {
+                tr { td { (level) } td.prose { (asks) } td { (badge(showing)) } td.prose { (plain(reason)) } }
             }
         }))
+    }
+}
+
+fn badge(showing: Showing) -> Markup {
+    match showing {
+        Showing::Shown => Tone::Good.badge("shown"),
+        Showing::Partly => Tone::Warning.badge("partly shown"),
+        Showing::NotShown => Tone::Bad.badge("not shown"),
+        _ => Tone::Neutral.badge("outside DAL"),
     }
 }

@@ -99,7 +99,7 @@ async fn container(acting: Acting, Id(id): Id<ContainerId>) -> Answer<Json<Conta
 }
 
 async fn report(acting: Acting, Query(options): Query<ReportOptions>) -> Answer {
-    let (name, media_type) = options.format.file();
+    let (name, media_type) = crate::report::file(options.format);
     let report = crate::report(&acting.store, acting.app.ingest.as_ref(), options).await?;
     Ok((attachment(name, media_type), Body::from_stream(report)).into_response())
 }

@@ -3,16 +3,21 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use dal_core::{CheckMethod, CheckResult, Container, ContainerId, ContainerState, Event};
 use jiff::Timestamp;
 
-use super::evidence::LISTED;
-use crate::markup::{count, counted};
+use super::MAX_LISTED;
+use crate::text::{count, counted};
+use crate::{CheckMethod, CheckResult, Container, ContainerId, ContainerState, Event};
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Outcome {
+/// How an incident ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// It has not.
     Open,
+    /// The copy was written anew.
     Repaired,
+    /// A later check passed.
     FoundGood,
     /// A rewrite has moved the container's objects to new ones.
     Replaced,
@@ -23,7 +28,8 @@ pub(super) enum Outcome {
 }
 
 impl Outcome {
-    pub(super) fn label(self) -> &'static str {
+    /// Its name for people.
+    pub fn label(self) -> &'static str {
         match self {
             Self::Open => "open",
             Self::Repaired => "repaired",
@@ -49,33 +55,41 @@ impl Outcome {
     }
 }
 
-pub(super) struct Incident {
-    pub(super) found: Event,
-    pub(super) outcome: Outcome,
+/// A time in which one copy was corrupt or missing.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Incident {
+    /// The first check that failed.
+    pub found: Event,
+    /// How it ended.
+    pub outcome: Outcome,
     /// What next showed the copy to be good.
-    pub(super) ended: Option<Event>,
+    pub ended: Option<Event>,
 }
 
-#[derive(Default)]
-pub(super) struct Incidents {
-    /// Those that are still open, and then the newest.
-    pub(super) listed: Vec<Incident>,
+/// The incidents of a period.
+#[derive(Clone, Debug, Default)]
+pub struct Incidents {
+    /// The first few: those that are still open, and then the newest.
+    pub listed: Vec<Incident>,
     counts: BTreeMap<Outcome, u64>,
     /// The containers that have had any. Several can have one predecessor.
     seen: BTreeSet<ContainerId>,
 }
 
 impl Incidents {
-    pub(super) fn total(&self) -> u64 {
+    /// How many there were.
+    pub fn total(&self) -> u64 {
         self.counts.values().sum()
     }
 
-    pub(super) fn with(&self, outcome: Outcome) -> u64 {
+    /// How many had this outcome.
+    pub fn with(&self, outcome: Outcome) -> u64 {
         self.counts.get(&outcome).copied().unwrap_or(0)
     }
 
     /// Whole sentences whose numbers add up.
-    pub(super) fn summary(&self) -> String {
+    pub fn summary(&self) -> String {
         let mut clauses: Vec<_> =
             self.counts.iter().map(|(outcome, &number)| outcome.clause(number)).collect();
         let Some(last) = clauses.pop() else {
@@ -108,7 +122,7 @@ impl Incidents {
                 self.listed.push(Incident { found: found.clone(), outcome, ended: ended.cloned() });
             }
         }
-        if self.listed.len() >= 2 * LISTED {
+        if self.listed.len() >= 2 * MAX_LISTED {
             self.trim();
         }
     }
@@ -116,7 +130,7 @@ impl Incidents {
     pub(super) fn trim(&mut self) {
         self.listed
             .sort_by_key(|one| (one.outcome != Outcome::Open, std::cmp::Reverse(one.found.time)));
-        self.listed.truncate(LISTED);
+        self.listed.truncate(MAX_LISTED);
     }
 }
 

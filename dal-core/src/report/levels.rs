@@ -1,47 +1,71 @@
 //! The evidence beside the storage and integrity rows of the NDSA Levels of Digital Preservation,
 //! version 2.0 (2019). The practices are given in our own words.
 
-use super::evidence::{Evidence, Spread};
-use super::incidents::Outcome;
-use crate::markup::{Tone, counted};
+use Showing::{Outside, Partly, Shown};
+
+use super::{Evidence, Outcome, Spread};
+use crate::text::counted;
 
 /// What the records say of a practice.
-#[derive(Clone, Copy)]
-pub(super) enum Showing {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Showing {
+    /// They show it.
     Shown,
+    /// They show a part of it.
     Partly,
+    /// They could show it, and do not.
     NotShown,
     /// It is a matter of policy, or happens before DAL.
     Outside,
 }
 
 impl Showing {
-    pub(super) fn badge(self) -> maud::Markup {
-        match self {
-            Self::Shown => Tone::Good.badge("shown"),
-            Self::Partly => Tone::Warning.badge("partly shown"),
-            Self::NotShown => Tone::Bad.badge("not shown"),
-            Self::Outside => Tone::Neutral.badge("outside DAL"),
-        }
-    }
-
     fn when(self, holds: bool) -> Self {
         if holds { self } else { Self::NotShown }
     }
 }
 
-/// A level, what it asks, what the records say, and why.
-pub(super) type Practice = (u8, &'static str, Showing, String);
+/// One thing that a level asks for, beside the evidence.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Practice {
+    /// The level, from 1 to 4.
+    pub level: u8,
+    /// What it asks for.
+    pub asks: &'static str,
+    /// What the records say.
+    pub showing: Showing,
+    /// Why.
+    pub reason: String,
+}
 
-use Showing::{Outside, Partly, Shown};
+/// A practice's fields, in their order.
+type Row = (u8, &'static str, Showing, String);
 
-fn outside(level: u8, asks: &'static str) -> Practice {
+fn practice((level, asks, showing, reason): Row) -> Practice {
+    Practice { level, asks, showing, reason }
+}
+
+/// The NDSA Levels of Digital Preservation, version 2.0.
+impl Evidence {
+    /// The practices of the storage row.
+    pub fn storage_levels(&self) -> Vec<Practice> {
+        storage(self).into_iter().map(practice).collect()
+    }
+
+    /// The practices of the integrity row.
+    pub fn integrity_levels(&self) -> Vec<Practice> {
+        integrity(self).into_iter().map(practice).collect()
+    }
+}
+
+fn outside(level: u8, asks: &'static str) -> Row {
     (level, asks, Outside, "DAL has no record of this.".into())
 }
 
-pub(super) fn storage(evidence: &Evidence) -> Vec<Practice> {
-    let Spread { copies, sites, media } =
-        evidence.least.unwrap_or(Spread { copies: 0, sites: 0, media: 0 });
+fn storage(evidence: &Evidence) -> Vec<Row> {
+    let Spread { copies, sites, media } = evidence.least.unwrap_or_default();
     let (tiers, waiting) = (&evidence.status.tiers, evidence.status.unpreserved_objects);
     let complete = if waiting == 0 { Shown } else { Partly };
     let mut spread = match evidence.least {
@@ -97,7 +121,7 @@ pub(super) fn storage(evidence: &Evidence) -> Vec<Practice> {
     ]
 }
 
-pub(super) fn integrity(evidence: &Evidence) -> Vec<Practice> {
+fn integrity(evidence: &Evidence) -> Vec<Row> {
     let Evidence { status, reading, services, least, .. } = evidence;
     let (held, due): (u64, u64) = (
         status.tiers.iter().map(|tier| tier.copies).sum(),
@@ -110,11 +134,10 @@ pub(super) fn integrity(evidence: &Evidence) -> Vec<Practice> {
     );
     let regular = if due == 0 { Shown } else { Partly };
     let validates = services.is_empty() || services.iter().any(|name| name == "validate");
-    let steps = match services.is_empty() {
-        true => "No ingest services are configured.".into(),
-        false => {
-            format!("Deposits pass through: {}. Each step leaves an event.", services.join(", "))
-        }
+    let steps = if services.is_empty() {
+        "No ingest services are configured.".into()
+    } else {
+        format!("Deposits pass through: {}. Each step leaves an event.", services.join(", "))
     };
     let sites = least.map_or(0, |least| least.sites);
     let (incidents, lost) = (&evidence.incidents, status.lost_objects);
