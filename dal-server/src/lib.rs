@@ -21,31 +21,26 @@
 //! ```
 
 mod access;
+mod background;
 mod client;
-mod console;
+mod doors;
 mod http;
-mod jobs;
-mod listen;
 mod local;
 mod markup;
 mod metrics;
 mod peers;
 mod report;
-mod routes;
-mod scheduler;
 mod server;
-mod sword;
 
 pub use access::{Caller, NewToken, Role, Token, TokenOptions, Tokens};
 pub use axum;
 pub use client::Client;
 pub use dal_backends::config::ServerSettings;
 pub use dal_core::report::{ReportFormat, ReportOptions};
-pub use listen::Listener;
 pub use report::report;
-pub use server::{Server, ServerBuilder};
+pub use server::{Listener, Server, ServerBuilder};
 
-use jobs::{Job, JobState, Task};
+use background::jobs::{Job, JobState, Task};
 
 fn error(kind: dal_core::ErrorKind, message: impl std::fmt::Display) -> dal_core::Error {
     dal_core::Error::new(kind, message)

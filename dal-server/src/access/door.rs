@@ -7,9 +7,9 @@ use axum::http::{HeaderMap, header::EXPECT};
 use axum::response::Response;
 use futures::StreamExt;
 
-use crate::console::Frame;
+use crate::doors::console::Frame;
+use crate::doors::sword;
 use crate::http::Problem;
-use crate::sword;
 
 /// How long the body of a SWORD request with no credentials is read.
 const DRAIN: Duration = Duration::from_secs(120);

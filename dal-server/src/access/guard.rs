@@ -8,7 +8,7 @@ use axum::response::{IntoResponse, Response};
 
 use super::credentials::{authenticate, require_intent};
 use super::{Caller, Door, Role};
-use crate::console::Frame;
+use crate::doors::console::Frame;
 use crate::http::{Answer, Problem};
 use crate::server::App;
 

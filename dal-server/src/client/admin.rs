@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use super::Client;
 use crate::ReportOptions;
-use crate::routes::health::ContainerPage;
+use crate::doors::api::health::ContainerPage;
 use crate::{NewToken, Token, TokenOptions};
 use dal_core::{Observer, backend::ByteStream};
 

@@ -14,11 +14,11 @@ use dal_core::{Contractor, ErrorKind, Name, Observer, Result};
 use futures::stream::BoxStream;
 
 use super::{Client, with_query};
+use crate::doors::api::deposits::DepositPage;
+use crate::doors::api::entities::{EntityPage, WARNING};
+use crate::doors::api::items::ItemPage;
 use crate::http::digests::{REPR_DIGEST, header_value};
 use crate::http::download::encoded;
-use crate::routes::deposits::DepositPage;
-use crate::routes::entities::{EntityPage, WARNING};
-use crate::routes::items::ItemPage;
 use crate::{Task, error};
 
 fn text(value: Option<impl ToString>) -> Option<String> {
@@ -75,7 +75,7 @@ impl Client {
         for (name, value) in [
             (REPR_DIGEST, options.sha256.map(header_value)),
             (header::CONTENT_TYPE, options.content_type),
-            (header::HeaderName::from_static(crate::routes::objects::MODE), text(options.mode)),
+            (header::HeaderName::from_static(crate::doors::api::objects::MODE), text(options.mode)),
         ] {
             request =
                 value.into_iter().fold(request, |request, value| request.header(&name, value));

@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::Client;
-use crate::jobs::{Line, Output};
+use crate::background::jobs::{Line, Output};
 use crate::{Job, Task};
 
 impl Client {

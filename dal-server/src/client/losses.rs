@@ -10,8 +10,8 @@ use uuid::Uuid;
 
 use super::Client;
 use super::objects::measured;
+use crate::doors::api::losses::{Files, Membership};
 use crate::http::digests::{REPR_DIGEST, header_value};
-use crate::routes::losses::{Files, Membership};
 use crate::{Task, error};
 
 /// About the most JSON in one request, which is well within what the server takes.

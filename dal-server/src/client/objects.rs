@@ -13,9 +13,9 @@ use futures::{StreamExt, TryStreamExt, stream};
 use parking_lot::Mutex;
 
 use super::{Client, with_query};
+use crate::doors::api::objects::{IDEMPOTENCY_KEY, META, MODE, ObjectPage, cursor, parse_cursor};
 use crate::error;
 use crate::http::digests::{REPR_DIGEST, header_value};
-use crate::routes::objects::{IDEMPOTENCY_KEY, META, MODE, ObjectPage, cursor, parse_cursor};
 
 impl Client {
     /// Stores a stream of bytes. It fails if the server's SHA-256 is not that of what was sent.

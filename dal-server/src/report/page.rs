@@ -7,7 +7,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use crate::markup::{Tone, count, counted, health, meaning, plain, sentence, size, table, time};
 
-const STYLE: &str = include_str!("../console/assets/text.css");
+const STYLE: &str = include_str!("../doors/console/assets/text.css");
 
 pub(super) fn render(evidence: &Evidence) -> Markup {
     let Evidence { made, period, status, .. } = evidence;

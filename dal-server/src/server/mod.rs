@@ -1,18 +1,22 @@
 //! Putting a server together.
 
+mod listen;
+
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use dal_core::ingest::Ingest;
 use dal_core::{Builder, Result, Store};
+pub use listen::Listener;
 use tokio::sync::{Notify, Semaphore};
 
 use crate::access::{Delegate, Sessions};
-use crate::jobs::Jobs;
-use crate::listen::Listener;
+use crate::background::jobs::Jobs;
+use crate::background::scheduler;
+use crate::doors::api;
 use crate::metrics::Metrics;
 use crate::peers::Peers;
-use crate::{ServerSettings, Tokens, local, routes, scheduler};
+use crate::{ServerSettings, Tokens, local};
 
 type Reconfigure = Box<dyn Fn() -> Result<Builder> + Send + Sync>;
 
@@ -149,7 +153,7 @@ impl Server {
     /// A request that has a [`Caller`](crate::Caller) among its extensions needs no token, which is
     /// how a host uses its own authentication. The host must also run [`schedule`](Self::schedule).
     pub fn router(&self) -> axum::Router {
-        routes::router(&self.0)
+        api::router(&self.0)
     }
 
     /// Runs the scheduler until `stop`, and then ends the jobs that still run. The next start

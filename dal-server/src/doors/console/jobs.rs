@@ -8,8 +8,8 @@ use uuid::Uuid;
 use super::widgets::{self, empty, live};
 use super::{Frame, ROWS, route};
 use crate::access::Access::Whole;
+use crate::background::jobs::Line;
 use crate::http::{Acting, Answer, Form, Id, Problem, Route, blank_as_none};
-use crate::jobs::Line;
 use crate::markup::{Tone, count, sentence, size, table, time};
 use crate::{Job, JobState, Role, Task};
 

@@ -19,9 +19,9 @@ use axum::{Json, Router};
 use dal_core::ErrorKind;
 
 use crate::access::{Access, Door, guard};
+use crate::doors::{console, sword};
 use crate::http::{Base, Problem, Route, openapi};
 use crate::server::App;
-use crate::{console, sword};
 
 /// The most rows in a page, and the number that is given if none is asked for.
 pub(crate) const PAGE: usize = 1000;

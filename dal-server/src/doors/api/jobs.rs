@@ -7,8 +7,8 @@ use uuid::Uuid;
 
 use super::made;
 use crate::access::Access::Whole;
+use crate::background::jobs::Output;
 use crate::http::{Acting, Answer, Base, Id, JsonBody, Query, Route};
-use crate::jobs::Output;
 use crate::peers::Relay;
 use crate::{Job, Role, Task};
 

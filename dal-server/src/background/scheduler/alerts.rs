@@ -12,8 +12,8 @@ use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 
 use super::Shift;
+use crate::doors::api::losses::lost_files;
 use crate::markup::plain;
-use crate::routes::losses::lost_files;
 use crate::server::App;
 use crate::with_cause;
 

@@ -8,10 +8,10 @@ use super::widgets::{self, empty, more};
 use super::{Frame, ROWS, route};
 use crate::Role;
 use crate::access::Access::{Own, Whole};
+use crate::doors::api::objects::{cursor, describe, parse_cursor};
 use crate::http::download::encoded;
 use crate::http::{Acting, Answer, Id, Query, Route, blank_as_none};
 use crate::markup::{self, Tone, count, plain, size, table, time};
-use crate::routes::objects::{cursor, describe, parse_cursor};
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
