@@ -28,9 +28,9 @@ mod http;
 mod local;
 mod markup;
 mod metrics;
-mod peers;
 mod report;
 mod server;
+mod wire;
 
 pub use access::{Caller, NewToken, Role, Token, TokenOptions, Tokens};
 pub use axum;
@@ -40,7 +40,7 @@ pub use dal_core::report::{ReportFormat, ReportOptions};
 pub use report::report;
 pub use server::{Listener, Server, ServerBuilder};
 
-use background::jobs::{Job, JobState, Task};
+use background::jobs::Task;
 
 fn error(kind: dal_core::ErrorKind, message: impl std::fmt::Display) -> dal_core::Error {
     dal_core::Error::new(kind, message)

@@ -1,17 +1,16 @@
 //! Telling who a request is from, and that they meant it.
 
 use axum::body::Body;
-use axum::http::{HeaderName, header::AUTHORIZATION, request::Parts};
+use axum::http::{header::AUTHORIZATION, request::Parts};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use dal_core::Digest;
 use headers::{Authorization, HeaderMapExt, authorization::Basic};
 
 use super::{Caller, Door, Session};
-use crate::http::{Answer, MAX_FORM, Problem, small_body};
+use crate::http::{MAX_FORM, small_body};
 use crate::server::App;
-
-/// Beside a [`Delegate`](super::Delegate)'s secret: the caller, as JSON in base64.
-pub(crate) const ACTING_AS: HeaderName = HeaderName::from_static("dal-acting-as");
+use crate::wire::headers::ACTING_AS;
+use crate::wire::{Answer, Problem};
 
 fn bearer(parts: &Parts) -> Option<&str> {
     let (scheme, secret) = parts.headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;

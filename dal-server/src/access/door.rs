@@ -9,7 +9,7 @@ use futures::StreamExt;
 
 use crate::doors::console::Frame;
 use crate::doors::sword;
-use crate::http::Problem;
+use crate::wire::Problem;
 
 /// How long the body of a SWORD request with no credentials is read.
 const DRAIN: Duration = Duration::from_secs(120);

@@ -9,8 +9,8 @@ use axum::response::{IntoResponse, Response};
 use super::credentials::{authenticate, require_intent};
 use super::{Caller, Door, Role};
 use crate::doors::console::Frame;
-use crate::http::{Answer, Problem};
 use crate::server::App;
+use crate::wire::{Answer, Problem};
 
 /// Who may use a route.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -6,7 +6,7 @@ mod guard;
 mod sessions;
 mod tokens;
 
-pub(crate) use credentials::{ACTING_AS, holder};
+pub(crate) use credentials::holder;
 use dal_core::{Contractor, Error, Name, Result};
 pub(crate) use door::Door;
 pub(crate) use guard::{Access, guard};

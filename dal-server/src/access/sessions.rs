@@ -8,7 +8,7 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use super::tokens::new_secret;
-use crate::http::download::value;
+use crate::wire::headers::value;
 
 const LIFE: SignedDuration = SignedDuration::from_hours(12);
 

@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use super::Client;
 use crate::ReportOptions;
-use crate::doors::api::health::ContainerPage;
+use crate::wire::pages::ContainerPage;
 use crate::{NewToken, Token, TokenOptions};
 use dal_core::{Observer, backend::ByteStream};
 

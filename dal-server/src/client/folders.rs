@@ -5,7 +5,7 @@ use dal_core::{Folder, Name, Result, TxId};
 use futures::stream::BoxStream;
 
 use super::{Client, with_query};
-use crate::doors::api::folders::{FolderPage, NewFolders};
+use crate::wire::pages::{FolderPage, NewFolders};
 
 /// So many of the longest names are within what the server takes.
 const AT_ONCE: usize = 100;

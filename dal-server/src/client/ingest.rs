@@ -14,11 +14,8 @@ use dal_core::{Contractor, ErrorKind, Name, Observer, Result};
 use futures::stream::BoxStream;
 
 use super::{Client, with_query};
-use crate::doors::api::deposits::DepositPage;
-use crate::doors::api::entities::{EntityPage, WARNING};
-use crate::doors::api::items::ItemPage;
-use crate::http::digests::{REPR_DIGEST, header_value};
-use crate::http::download::encoded;
+use crate::wire::headers::{MODE, REPR_DIGEST, WARNING, encoded, stated_digest};
+use crate::wire::pages::{DepositPage, EntityPage, ItemPage};
 use crate::{Task, error};
 
 fn text(value: Option<impl ToString>) -> Option<String> {
@@ -73,9 +70,9 @@ impl Client {
         ];
         let mut request = self.request(Method::POST, &with_query("/v1/deposits", query));
         for (name, value) in [
-            (REPR_DIGEST, options.sha256.map(header_value)),
+            (REPR_DIGEST, options.sha256.map(stated_digest)),
             (header::CONTENT_TYPE, options.content_type),
-            (header::HeaderName::from_static(crate::doors::api::objects::MODE), text(options.mode)),
+            (header::HeaderName::from_static(MODE), text(options.mode)),
         ] {
             request =
                 value.into_iter().fold(request, |request, value| request.header(&name, value));

@@ -9,8 +9,8 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::Client;
-use crate::background::jobs::{Line, Output};
-use crate::{Job, Task};
+use crate::Task;
+use crate::wire::jobs::{Job, Line, Output};
 
 impl Client {
     /// The job goes on if this is dropped.

@@ -11,7 +11,7 @@ use uuid::Uuid;
 use super::Client;
 use super::objects::measured;
 use crate::doors::api::losses::{Files, Membership};
-use crate::http::digests::{REPR_DIGEST, header_value};
+use crate::wire::headers::{REPR_DIGEST, stated_digest};
 use crate::{Task, error};
 
 /// About the most JSON in one request, which is well within what the server takes.
@@ -52,7 +52,7 @@ impl Client {
         let request = self
             .request(Method::POST, "/v1/originals")
             .header(header::CONTENT_LENGTH, size)
-            .header(REPR_DIGEST, header_value(sha256));
+            .header(REPR_DIGEST, stated_digest(sha256));
         let body = measured(body, Some(size), Arc::default()).await?;
         self.accept(self.send_body(request, body).await?).await.map(drop)
     }

@@ -6,6 +6,7 @@ mod ingest;
 mod jobs;
 mod losses;
 mod objects;
+mod peers;
 
 use std::{path::Path, sync::Arc, time::Duration};
 
@@ -15,13 +16,14 @@ use dal_core::backend::ByteStream;
 use dal_core::{Error, ErrorKind, Result};
 use futures::TryStreamExt;
 use parking_lot::Mutex;
+pub(crate) use peers::Peers;
 use reqwest::{RequestBuilder, Response, Url};
 use serde::de::DeserializeOwned;
 use tokio::sync::Semaphore;
 
-use crate::access::ACTING_AS;
-use crate::http::{Problem, download};
 use crate::local::Signpost;
+use crate::wire::Problem;
+use crate::wire::headers::{ACTING_AS, value};
 use crate::{Caller, Role, error, invalid, with_cause};
 
 /// The most requests at once. Further ones wait here, and not in the server.
@@ -118,7 +120,7 @@ impl Client {
     pub(crate) fn acting_as(mut self, caller: &Caller) -> Self {
         self.headers.insert(
             ACTING_AS,
-            download::value(BASE64_STANDARD.encode(serde_json::json!(caller).to_string())),
+            value(BASE64_STANDARD.encode(serde_json::json!(caller).to_string())),
         );
         self
     }

@@ -13,9 +13,9 @@ use futures::{StreamExt, TryStreamExt, stream};
 use parking_lot::Mutex;
 
 use super::{Client, with_query};
-use crate::doors::api::objects::{IDEMPOTENCY_KEY, META, MODE, ObjectPage, cursor, parse_cursor};
 use crate::error;
-use crate::http::digests::{REPR_DIGEST, header_value};
+use crate::wire::headers::{IDEMPOTENCY_KEY, META, MODE, REPR_DIGEST, stated_digest};
+use crate::wire::pages::{ObjectPage, cursor, parse_cursor};
 
 impl Client {
     /// Stores a stream of bytes. It fails if the server's SHA-256 is not that of what was sent.
@@ -31,7 +31,7 @@ impl Client {
             .then(|| form_urlencoded::Serializer::new(String::new()).extend_pairs(meta).finish());
         let headers = [
             (header::CONTENT_LENGTH.as_str(), size.map(|size| size.to_string())),
-            (REPR_DIGEST.as_str(), sha256.map(header_value)),
+            (REPR_DIGEST.as_str(), sha256.map(stated_digest)),
             (META, meta),
             (MODE, mode.map(String::from)),
             (IDEMPOTENCY_KEY, idempotency_key),

@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
+use axum::http::HeaderMap;
 use axum::http::header::TRAILER;
-use axum::http::{HeaderMap, HeaderName};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use dal_core::backend::ByteStream;
 use dal_core::{Digest, Error, Result};
@@ -11,13 +11,6 @@ use futures::TryStreamExt;
 use sha2::Digest as _;
 
 use crate::invalid;
-
-pub(crate) const REPR_DIGEST: HeaderName = HeaderName::from_static("repr-digest");
-
-/// As RFC 9530 writes it.
-pub(crate) fn header_value(sha256: Digest) -> String {
-    format!("sha-256=:{}:", BASE64_STANDARD.encode(sha256.as_bytes()))
-}
 
 #[derive(Default)]
 pub(super) struct Stated {

@@ -1,20 +1,8 @@
 //! Handing out stored bytes so that no browser runs them.
 
 use axum::http::{HeaderMap, HeaderValue, header};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-/// All but the characters that never need an escape in a URL.
-const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
-
-/// Text as one component of a URL.
-pub(crate) fn encoded(text: &str) -> impl std::fmt::Display {
-    utf8_percent_encode(text, RESERVED)
-}
-
-/// For text that is known to be printable ASCII.
-pub(crate) fn value(text: String) -> HeaderValue {
-    text.try_into().unwrap_or(HeaderValue::from_static(""))
-}
+use crate::wire::headers::{encoded, value};
 
 /// The headers of a download that is saved under the last component of `name`.
 pub(crate) fn attachment(name: &str, media_type: &'static str) -> HeaderMap {

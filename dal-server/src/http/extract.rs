@@ -10,7 +10,8 @@ use futures::TryStreamExt;
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer};
 
-use super::{Answer, Problem, upload};
+use super::upload;
+use crate::wire::{Answer, Problem};
 use crate::{Caller, server::App};
 
 /// The most bytes of JSON in a request: enough to purge 100,000 objects at once.

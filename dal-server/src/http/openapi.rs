@@ -3,8 +3,9 @@
 use serde_json::{Map, Value, json};
 use utoipa::PartialSchema;
 
-use super::{Problem, Route};
+use super::Route;
 use crate::access::{Access, Door};
+use crate::wire::Problem;
 
 pub(crate) fn document(routes: &[Route], base: &str) -> Value {
     let (mut paths, mut schemas) =

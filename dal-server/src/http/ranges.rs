@@ -10,7 +10,7 @@ use headers::{
     ETag, HeaderMapExt, IfMatch, IfModifiedSince, IfNoneMatch, IfUnmodifiedSince, LastModified,
 };
 
-use super::Problem;
+use crate::wire::Problem;
 
 /// What tells one state of a download from another.
 pub(crate) struct Version {

@@ -15,7 +15,7 @@ use futures::StreamExt;
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::digests::{self, Stated};
-use super::{Answer, Problem};
+use crate::wire::{Answer, Problem};
 use crate::{invalid, server::App};
 
 pub(crate) struct Upload {

@@ -13,9 +13,9 @@ use tokio::sync::{Notify, Semaphore};
 use crate::access::{Delegate, Sessions};
 use crate::background::jobs::Jobs;
 use crate::background::scheduler;
+use crate::client::Peers;
 use crate::doors::api;
 use crate::metrics::Metrics;
-use crate::peers::Peers;
 use crate::{ServerSettings, Tokens, local};
 
 type Reconfigure = Box<dyn Fn() -> Result<Builder> + Send + Sync>;

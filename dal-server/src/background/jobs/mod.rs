@@ -8,21 +8,18 @@ mod task;
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use dal_core::{Error, ErrorKind, NodeId, Result, Store, Values};
+use dal_core::{Error, ErrorKind, Result, Store, Values};
 use futures::TryStreamExt;
-use jiff::Timestamp;
 use parking_lot::Mutex;
 use run::Run;
-pub(crate) use run::{Line, Output};
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
-use serde_json::Value;
 pub(crate) use task::Task;
 use tokio::task::JoinSet;
-use utoipa::ToSchema;
 use uuid::Uuid;
 
 use crate::error;
-use crate::http::{Acting, Answer, Problem};
+use crate::http::Acting;
+use crate::wire::jobs::{Job, JobState, Output};
+use crate::wire::{Answer, Problem};
 
 /// The most jobs that may be queued or running on one node.
 const MAX_WAITING: usize = 256;
@@ -30,75 +27,6 @@ const MAX_WAITING: usize = 256;
 const OUTPUTS_KEPT: usize = 256;
 /// The jobs whose rows are kept.
 const ROWS_KEPT: usize = 1000;
-
-/// How far a job has come.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum JobState {
-    /// It waits for an earlier one.
-    Queued,
-    /// It is under way.
-    Running,
-    /// It ran to its end. Its result tells of any damage that it found.
-    Done,
-    /// It stopped short.
-    Failed,
-}
-
-/// A [`Task`] that was submitted.
-#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
-pub(crate) struct Job {
-    /// Its id.
-    pub(crate) id: Uuid,
-    /// The task's kind.
-    pub(crate) kind: String,
-    /// How far it has come.
-    pub(crate) state: JobState,
-    /// The node that runs it.
-    pub(crate) node: NodeId,
-    /// Who asked.
-    pub(crate) who: String,
-    /// When.
-    pub(crate) submitted: Timestamp,
-    /// When it ended.
-    pub(crate) ended: Option<Timestamp>,
-    /// The bytes handled so far.
-    pub(crate) done: u64,
-    /// The bytes that are known to need handling.
-    pub(crate) total: u64,
-    /// Its totals, once it is done.
-    pub(crate) result: Value,
-    /// Why it failed.
-    pub(crate) error: Option<String>,
-    /// The kind of that error.
-    #[schema(value_type = Option<String>)]
-    pub(crate) error_kind: Option<ErrorKind>,
-}
-
-impl Job {
-    fn end(self, outcome: Result<Value>, now: Timestamp) -> Self {
-        let job = Self { ended: Some(now), ..self };
-        match outcome {
-            Ok(result) => Self { state: JobState::Done, result, ..job },
-            Err(error) => Self {
-                state: JobState::Failed,
-                error: Some(error.to_string()),
-                error_kind: Some(error.kind()),
-                ..job
-            },
-        }
-    }
-
-    /// What a job that has ended came to.
-    pub(crate) fn outcome<T: DeserializeOwned>(self) -> Result<T> {
-        match self.error {
-            Some(message) => Err(Error::new(self.error_kind.unwrap_or(ErrorKind::Other), message)),
-            None => serde_json::from_value(self.result).map_err(|cause| {
-                error(ErrorKind::Other, format!("the job's result is not understood: {cause}"))
-            }),
-        }
-    }
-}
 
 /// Sorts the newest first.
 fn key(id: Uuid) -> String {

@@ -5,37 +5,18 @@ use std::{sync::Arc, time::Duration};
 
 use dal_core::{Error, ErrorKind, Observer, Progress, Result};
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
 use tempfile::SpooledTempFile;
 use tokio::sync::watch;
-use utoipa::ToSchema;
 
-use super::Job;
+use crate::wire::jobs::{Job, Line, Output};
 
 /// About the most bytes of lines in one answer.
 const PAGE_BYTES: u64 = 1 << 20;
 
 /// How long a request for output waits for the job to end.
 const WAIT: Duration = Duration::from_millis(200);
-
-/// One thing that a job reported.
-#[derive(Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Line {
-    /// What the command prints with `--json`.
-    Result(Value),
-    Warning(String),
-}
-
-/// A page of what a job reported. It is all once the job has ended and a page is empty.
-#[derive(Serialize, Deserialize, ToSchema)]
-pub(crate) struct Output {
-    pub(crate) job: Job,
-    pub(crate) lines: Vec<Line>,
-    /// The `after` of the next page.
-    pub(crate) next: u64,
-}
 
 pub(crate) struct Run {
     job: watch::Sender<Job>,

@@ -12,10 +12,12 @@ use headers::HeaderMapExt;
 use super::objects::describe;
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::download::{attachment, value};
+use crate::http::Relay;
+use crate::http::download::attachment;
 use crate::http::ranges::{self, Version};
-use crate::http::{Acting, Answer, Id, Route, digests};
-use crate::peers::Relay;
+use crate::http::{Acting, Id, Route};
+use crate::wire::Answer;
+use crate::wire::headers::{REPR_DIGEST, stated_digest, value};
 
 const BYTES: &str = "application/octet-stream";
 
@@ -88,7 +90,7 @@ fn headers_of(object: &Object, length: u64) -> HeaderMap {
     headers.insert(header::CONTENT_LENGTH, length.into());
     headers.insert(header::ACCEPT_RANGES, HeaderValue::from_static("bytes"));
     headers.insert(header::ETAG, value(ranges::etag(object)));
-    headers.insert(digests::REPR_DIGEST, value(digests::header_value(object.sha256)));
+    headers.insert(REPR_DIGEST, value(stated_digest(object.sha256)));
     headers.typed_insert(ranges::last_modified(object));
     headers
 }

@@ -11,16 +11,16 @@ use dal_core::ingest::{
 use dal_core::{Contractor, Name};
 use futures::{StreamExt, TryStreamExt};
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::{made, page_size};
+use super::made;
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::{
-    Acting, Answer, Base, Id, Problem, Query, Route, Upload, blank_as_none, download,
-};
-use crate::peers::Relay;
+use crate::http::Relay;
+use crate::http::{Acting, Base, Id, Query, Route, Upload, blank_as_none, download};
+use crate::wire::pages::{DepositPage, page_size};
+use crate::wire::{Answer, Problem};
 
 pub(super) fn routes() -> Vec<Route> {
     let (read, deposit) = (Own(Role::Read), Own(Role::Deposit));
@@ -178,13 +178,6 @@ struct ListQuery {
     /// The most deposits, up to 1,000.
     #[serde(deserialize_with = "blank_as_none")]
     limit: Option<usize>,
-}
-
-#[derive(Serialize, Deserialize, ToSchema)]
-pub(crate) struct DepositPage {
-    pub(crate) deposits: Vec<DepositInfo>,
-    /// The `after` of the next page, if there may be one.
-    pub(crate) next: Option<DepositId>,
 }
 
 async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<DepositPage>> {

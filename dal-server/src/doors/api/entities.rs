@@ -4,24 +4,23 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::body::Body;
-use axum::http::{HeaderName, StatusCode};
+use axum::http::StatusCode;
 use axum::response::IntoResponse;
 use dal_core::Observer;
 use dal_core::archive::{Archive, EntitySummary, EntityType};
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::page_size;
 use crate::Role;
 use crate::access::Access::{Own, Whole};
-use crate::http::download::{attachment, encoded, value};
-use crate::http::{Acting, Answer, Id, Query, Route, Upload, blank_as_none};
+use crate::http::download::attachment;
+use crate::http::{Acting, Id, Query, Route, Upload, blank_as_none};
+use crate::wire::Answer;
+use crate::wire::headers::{WARNING, encoded, value};
+use crate::wire::pages::{EntityPage, page_size};
 
 const XML: &str = "application/xml";
-
-/// One for each of the first few warnings, percent-encoded.
-pub(crate) const WARNING: HeaderName = HeaderName::from_static("dal-warning");
 
 pub(super) fn routes() -> Vec<Route> {
     let read = Own(Role::Read);
@@ -76,13 +75,6 @@ struct ListQuery {
     /// The most entities, up to 1,000.
     #[serde(deserialize_with = "blank_as_none")]
     limit: Option<usize>,
-}
-
-#[derive(Serialize, Deserialize, ToSchema)]
-pub(crate) struct EntityPage {
-    pub(crate) entities: Vec<EntitySummary>,
-    /// The `after` of the next page, if there may be one.
-    next: Option<String>,
 }
 
 async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<EntityPage>> {

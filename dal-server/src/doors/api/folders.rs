@@ -2,15 +2,17 @@
 
 use axum::Json;
 use axum::http::StatusCode;
-use dal_core::{Folder, Name, TxId};
+use dal_core::Name;
 use futures::{StreamExt, TryStreamExt};
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::{page_size, transactions};
+use super::transactions;
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::{Acting, Answer, JsonBody, Problem, Query, Route, blank_as_none};
+use crate::http::{Acting, JsonBody, Query, Route, blank_as_none};
+use crate::wire::pages::{FolderPage, NewFolders, page_size};
+use crate::wire::{Answer, Problem};
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
@@ -26,15 +28,6 @@ pub(super) fn routes() -> Vec<Route> {
             .query::<ListQuery>()
             .gives::<FolderPage>(200),
     ]
-}
-
-#[derive(Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct NewFolders {
-    pub(crate) folders: Vec<Folder>,
-    /// The open transaction that they join. With none, they count at once.
-    #[serde(default)]
-    pub(crate) tx: Option<TxId>,
 }
 
 async fn put(acting: Acting, JsonBody(new): JsonBody<NewFolders>) -> Answer<StatusCode> {
@@ -65,13 +58,6 @@ struct ListQuery {
 /// A name may start or end with a space.
 fn as_it_is<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<Name>, D::Error> {
     Name::deserialize(from).map(|name| Some(name).filter(|name| !name.as_str().is_empty()))
-}
-
-#[derive(Default, Serialize, Deserialize, ToSchema)]
-pub(crate) struct FolderPage {
-    pub(crate) folders: Vec<Folder>,
-    /// The `after` of the next page, if there may be one.
-    pub(crate) next: Option<Name>,
 }
 
 async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<FolderPage>> {

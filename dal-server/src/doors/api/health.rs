@@ -9,14 +9,15 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use dal_core::{Container, ContainerId, Digest, ErrorKind, Status};
 use futures::{StreamExt, TryStreamExt};
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::page_size;
 use crate::access::Access::{Anyone, Whole};
 use crate::http::download::attachment;
-use crate::http::{Acting, Answer, Id, Query, Route, blank_as_none};
+use crate::http::{Acting, Id, Query, Route, blank_as_none};
 use crate::server::App;
+use crate::wire::Answer;
+use crate::wire::pages::{ContainerPage, page_size};
 use crate::{ReportOptions, Role, error};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
@@ -74,13 +75,6 @@ struct ContainerQuery {
     /// The most containers, up to 1,000.
     #[serde(deserialize_with = "blank_as_none")]
     limit: Option<usize>,
-}
-
-#[derive(Serialize, Deserialize, ToSchema)]
-pub(crate) struct ContainerPage {
-    pub(crate) containers: Vec<Container>,
-    /// The `after` of the next page, if there may be one.
-    pub(crate) next: Option<ContainerId>,
 }
 
 async fn containers(

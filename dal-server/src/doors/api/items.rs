@@ -8,17 +8,19 @@ use axum::http::header::{ACCEPT_RANGES, CONTENT_LENGTH, ETAG};
 use axum::http::{HeaderMap, HeaderValue, Method};
 use axum::response::{IntoResponse, Response};
 use dal_core::Contractor;
-use dal_core::ingest::{Bag, Item, ItemDetail, ItemId, ItemQuery};
+use dal_core::ingest::{Bag, ItemDetail, ItemId, ItemQuery};
 use futures::{StreamExt, TryStreamExt};
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::page_size;
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::download::{attachment, value};
+use crate::http::download::attachment;
 use crate::http::ranges::Version;
-use crate::http::{Acting, Answer, Id, Problem, Query, Route, blank_as_none};
+use crate::http::{Acting, Id, Query, Route, blank_as_none};
+use crate::wire::headers::value;
+use crate::wire::pages::{ItemPage, page_size};
+use crate::wire::{Answer, Problem};
 
 pub(crate) const TAR: &str = "application/x-tar";
 
@@ -65,13 +67,6 @@ pub(crate) struct ListQuery {
     /// The most items, up to 1,000.
     #[serde(deserialize_with = "blank_as_none")]
     pub(crate) limit: Option<usize>,
-}
-
-#[derive(Serialize, Deserialize, ToSchema)]
-pub(crate) struct ItemPage {
-    pub(crate) items: Vec<Item>,
-    /// The `after` of the next page, if there may be one.
-    pub(crate) next: Option<ItemId>,
 }
 
 pub(crate) async fn page(acting: &Acting, asked: ListQuery) -> Answer<ItemPage> {

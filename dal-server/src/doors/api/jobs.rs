@@ -7,10 +7,11 @@ use uuid::Uuid;
 
 use super::made;
 use crate::access::Access::Whole;
-use crate::background::jobs::Output;
-use crate::http::{Acting, Answer, Base, Id, JsonBody, Query, Route};
-use crate::peers::Relay;
-use crate::{Job, Role, Task};
+use crate::http::Relay;
+use crate::http::{Acting, Base, Id, JsonBody, Query, Route};
+use crate::wire::Answer;
+use crate::wire::jobs::{Job, Output};
+use crate::{Role, Task};
 
 pub(super) fn routes() -> Vec<Route> {
     let write = Whole(Role::Write);

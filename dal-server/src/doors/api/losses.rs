@@ -9,10 +9,11 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::objects::describe;
-use super::page_size;
 use crate::Role;
 use crate::access::Access::{Own, Whole};
-use crate::http::{Acting, Answer, Id, JsonBody, Problem, Query, Route, Upload, blank_as_none};
+use crate::http::{Acting, Id, JsonBody, Query, Route, Upload, blank_as_none};
+use crate::wire::pages::page_size;
+use crate::wire::{Answer, Problem};
 
 pub(super) fn routes() -> Vec<Route> {
     let read = Own(Role::Read);

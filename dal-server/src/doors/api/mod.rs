@@ -20,11 +20,9 @@ use dal_core::ErrorKind;
 
 use crate::access::{Access, Door, guard};
 use crate::doors::{console, sword};
-use crate::http::{Base, Problem, Route, openapi};
+use crate::http::{Base, Route, openapi};
 use crate::server::App;
-
-/// The most rows in a page, and the number that is given if none is asked for.
-pub(crate) const PAGE: usize = 1000;
+use crate::wire::Problem;
 
 fn all() -> Vec<Route> {
     let this = Route::new("GET /openapi.json", Access::Anyone, describe, "This document")
@@ -84,8 +82,4 @@ fn made(
     body: impl serde::Serialize,
 ) -> Response {
     (status, [(LOCATION, base + &path)], Json(body)).into_response()
-}
-
-fn page_size(limit: Option<usize>) -> usize {
-    limit.unwrap_or(PAGE).clamp(1, PAGE)
 }

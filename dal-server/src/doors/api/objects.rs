@@ -5,26 +5,23 @@ use std::sync::Arc;
 use axum::Json;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
-use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use dal_core::{
     ErrorKind, Event, Finding, Health, ListOptions, Metadata, Name, Object, ObjectId, ObjectInfo,
     Observer, PurgeOutcome, PutOptions, TxId,
 };
 use jiff::Timestamp;
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::{made, page_size, transactions};
+use super::{made, transactions};
 use crate::access::Access::{Own, Whole};
-use crate::http::{Acting, Answer, Base, Id, Problem, Query, Route, Upload, blank_as_none, form};
-use crate::peers::Relay;
+use crate::http::Relay;
+use crate::http::{Acting, Base, Id, Query, Route, Upload, blank_as_none, form};
+use crate::wire::headers::{IDEMPOTENCY_KEY, META, MODE};
+use crate::wire::pages::{ObjectPage, cursor, page_size, parse_cursor};
+use crate::wire::{Answer, Problem};
 use crate::{Role, Task};
-
-pub(crate) const META: &str = "dal-meta";
-/// A header and no parameter, since a server of release 1 refuses a parameter that it does not know.
-pub(crate) const MODE: &str = "dal-mode";
-pub(crate) const IDEMPOTENCY_KEY: &str = "idempotency-key";
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
@@ -164,23 +161,6 @@ struct ListQuery {
     /// The most objects, up to 1,000.
     #[serde(deserialize_with = "blank_as_none")]
     limit: Option<usize>,
-}
-
-#[derive(Default, Serialize, Deserialize, ToSchema)]
-pub(crate) struct ObjectPage {
-    pub(crate) objects: Vec<Object>,
-    /// The `after` of the next page, if there may be one.
-    pub(crate) next: Option<String>,
-}
-
-/// A place in a listing. It has the name too, so it outlasts a purge of its object.
-pub(crate) fn cursor((name, id): &(Name, ObjectId)) -> String {
-    format!("{id}.{}", BASE64_URL_SAFE_NO_PAD.encode(name.to_bytes()))
-}
-
-pub(crate) fn parse_cursor(text: &str) -> Option<(Name, ObjectId)> {
-    let (id, name) = text.split_once('.')?;
-    Some((Name::from_bytes(BASE64_URL_SAFE_NO_PAD.decode(name).ok()?).ok()?, id.parse().ok()?))
 }
 
 async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<ObjectPage>> {

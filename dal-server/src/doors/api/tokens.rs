@@ -6,7 +6,8 @@ use axum::response::IntoResponse;
 use uuid::Uuid;
 
 use crate::access::Access::Whole;
-use crate::http::{Acting, Answer, Id, JsonBody, Route};
+use crate::http::{Acting, Id, JsonBody, Route};
+use crate::wire::Answer;
 use crate::{NewToken, Role, Token, TokenOptions, Tokens};
 
 pub(super) fn routes() -> Vec<Route> {

@@ -8,8 +8,9 @@ use serde::Deserialize;
 use super::made;
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::{Acting, Answer, Base, Id, Problem, Query, Route};
-use crate::peers::Relay;
+use crate::http::Relay;
+use crate::http::{Acting, Base, Id, Query, Route};
+use crate::wire::{Answer, Problem};
 
 pub(super) fn routes() -> Vec<Route> {
     let write = Own(Role::Write);

@@ -9,8 +9,9 @@ use super::widgets::{self, container_state, empty, more};
 use super::{Frame, ROWS, jobs, objects, route};
 use crate::Role;
 use crate::access::Access::Whole;
-use crate::http::{Acting, Answer, Id, Query, Route, blank_as_none};
+use crate::http::{Acting, Id, Query, Route, blank_as_none};
 use crate::markup::{Tone, count, counted, size, table, time};
+use crate::wire::Answer;
 
 /// The most containers on the map.
 const MAPPED: usize = 300;

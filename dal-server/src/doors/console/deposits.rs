@@ -12,9 +12,10 @@ use super::{Frame, ROWS, route};
 use crate::Role;
 use crate::access::Access::Own;
 use crate::doors::api::deposits::{SubmitQuery, retried, submitted, within_reach};
-use crate::http::download::encoded;
-use crate::http::{Acting, Answer, Form, Id, Query, Route};
+use crate::http::{Acting, Form, Id, Query, Route};
 use crate::markup::{Tone, health, plain, sentence, size, table, time};
+use crate::wire::Answer;
+use crate::wire::headers::encoded;
 
 pub(super) fn routes() -> Vec<Route> {
     let (read, deposit) = (Own(Role::Read), Own(Role::Deposit));

@@ -10,8 +10,9 @@ use maud::{DOCTYPE, Markup, html};
 use super::sign_in;
 use crate::access::Access::{self, Own, Whole};
 use crate::access::Session;
-use crate::http::{Base, Problem};
+use crate::http::Base;
 use crate::markup::{plain, sentence};
+use crate::wire::Problem;
 use crate::{Caller, Role};
 
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \

@@ -13,9 +13,10 @@ use super::{Frame, ROWS, route};
 use crate::Role;
 use crate::access::Access::Own;
 use crate::doors::api::items::{ListQuery, page, within_reach};
-use crate::http::download::encoded;
-use crate::http::{Acting, Answer, Id, Query, Route};
+use crate::http::{Acting, Id, Query, Route};
 use crate::markup::{Tone, count, health, plain, size, table, time};
+use crate::wire::Answer;
+use crate::wire::headers::encoded;
 
 /// An item with more objects than this has its files listed package by package, in pages.
 const FILES_LISTED: u64 = 1000;

@@ -8,10 +8,11 @@ use uuid::Uuid;
 use super::widgets::{self, empty, live};
 use super::{Frame, ROWS, route};
 use crate::access::Access::Whole;
-use crate::background::jobs::Line;
-use crate::http::{Acting, Answer, Form, Id, Problem, Route, blank_as_none};
+use crate::http::{Acting, Form, Id, Route, blank_as_none};
 use crate::markup::{Tone, count, sentence, size, table, time};
-use crate::{Job, JobState, Role, Task};
+use crate::wire::jobs::{Job, JobState, Line};
+use crate::wire::{Answer, Problem};
+use crate::{Role, Task};
 
 /// What the console can start: each kind, its button, and what it does.
 const KINDS: [(&str, &str, &str); 4] = [

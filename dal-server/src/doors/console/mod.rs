@@ -17,8 +17,9 @@ use axum::response::IntoResponse;
 pub(crate) use frame::Frame;
 
 use crate::access::Access;
-use crate::http::{Answer, Id, Problem, Route};
+use crate::http::{Id, Route};
 use crate::server::App;
+use crate::wire::{Answer, Problem};
 
 /// The most rows on a page.
 const ROWS: usize = 100;

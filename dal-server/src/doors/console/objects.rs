@@ -8,10 +8,12 @@ use super::widgets::{self, empty, more};
 use super::{Frame, ROWS, route};
 use crate::Role;
 use crate::access::Access::{Own, Whole};
-use crate::doors::api::objects::{cursor, describe, parse_cursor};
-use crate::http::download::encoded;
-use crate::http::{Acting, Answer, Id, Query, Route, blank_as_none};
+use crate::doors::api::objects::describe;
+use crate::http::{Acting, Id, Query, Route, blank_as_none};
 use crate::markup::{self, Tone, count, plain, size, table, time};
+use crate::wire::Answer;
+use crate::wire::headers::encoded;
+use crate::wire::pages::{cursor, parse_cursor};
 
 pub(super) fn routes() -> Vec<Route> {
     vec![

@@ -9,8 +9,9 @@ use super::{Frame, jobs, route, widgets};
 use crate::Role;
 use crate::access::Access::Own;
 use crate::doors::api::losses::lost_files;
-use crate::http::{Acting, Answer, Route};
+use crate::http::{Acting, Route};
 use crate::markup::{Tone, count, counted, plain, sentence, size, table, time};
+use crate::wire::Answer;
 
 /// The most lost files on this page.
 const LISTED: usize = 20;

@@ -11,9 +11,10 @@ use super::{Frame, route};
 use crate::Role;
 use crate::access::Access::{Anyone, Own};
 use crate::access::holder;
-use crate::http::{Answer, Form, Root, Route};
+use crate::http::{Form, Root, Route};
 use crate::markup::sentence;
 use crate::server::App;
+use crate::wire::Answer;
 
 const PATH: &str = "/console/sign-in";
 

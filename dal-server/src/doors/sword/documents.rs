@@ -10,9 +10,10 @@ use jiff::Timestamp;
 use maud::{Markup, html};
 
 use super::packaging::{ACCEPTED, OFFERED};
-use crate::http::download::encoded;
-use crate::http::{Problem, Root};
+use crate::http::Root;
 use crate::markup::plain;
+use crate::wire::Problem;
+use crate::wire::headers::encoded;
 
 pub(super) const SERVICE: &str = "application/atomsvc+xml";
 pub(super) const ENTRY: &str = "application/atom+xml;type=entry";

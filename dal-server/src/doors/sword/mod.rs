@@ -17,7 +17,8 @@ use crate::Role;
 use crate::access::Access::Own;
 use crate::doors::api::deposits::{self, within_reach};
 use crate::http::download::{attachment, stated_name, text_of};
-use crate::http::{Acting, Answer, Id, Problem, Root, Route, Upload};
+use crate::http::{Acting, Id, Root, Route, Upload};
+use crate::wire::{Answer, Problem};
 
 pub(crate) fn routes() -> Vec<Route> {
     let (read, deposit) = (Own(Role::Read), Own(Role::Deposit));

@@ -3,7 +3,7 @@
 use axum::http::StatusCode;
 use dal_core::{ErrorKind, ingest::packaging};
 
-use crate::http::{Answer, Problem};
+use crate::wire::{Answer, Problem};
 
 const BINARY: &str = "http://purl.org/net/sword/package/Binary";
 const SIMPLE_ZIP: &str = "http://purl.org/net/sword/package/SimpleZip";

@@ -7,11 +7,11 @@ use axum::extract::FromRequestParts;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, Uri, header, request::Parts};
 use axum::response::{IntoResponse, Response};
 use dal_core::backend::ByteStream;
-use dal_core::{ErrorKind, NodeId, Result, Store};
-use parking_lot::Mutex;
+use dal_core::{ErrorKind, Result};
 
-use crate::http::{Acting, Answer, Problem};
-use crate::{Caller, Client, error};
+use crate::http::Acting;
+use crate::wire::{Answer, Problem};
+use crate::{Client, error};
 
 /// Marks a request that was passed on, so that it goes no further.
 const PASSED_ON: HeaderName = HeaderName::from_static("dal-passed-on");
@@ -25,34 +25,6 @@ fn travels(name: &HeaderName) -> bool {
     name.starts_with("if-")
         || name.ends_with("digest")
         || ["range", "content-length", "idempotency-key", "dal-meta"].contains(&name)
-}
-
-pub(crate) struct Peers {
-    store: Store,
-    secret: String,
-    /// One for each URL, so that connections are kept.
-    clients: Mutex<std::collections::BTreeMap<String, Client>>,
-}
-
-impl Peers {
-    pub(crate) fn new(store: Store, secret: String) -> Self {
-        Self { store, secret, clients: Mutex::default() }
-    }
-
-    /// A client of another node, which acts for `caller`.
-    pub(crate) async fn client(&self, node: NodeId, caller: &Caller) -> Result<Client> {
-        let Some(url) = self.store.node_url(node).await? else {
-            return Err(error(
-                ErrorKind::Unreachable,
-                format!("node {node} runs no server, or was given up"),
-            ));
-        };
-        let mut clients = self.clients.lock();
-        let client =
-            clients.get(&url).cloned().map_or_else(|| Client::direct(&url, &self.secret), Ok)?;
-        clients.insert(url, client.clone());
-        Ok(client.acting_as(caller))
-    }
 }
 
 /// What is needed of a request to pass it on.
