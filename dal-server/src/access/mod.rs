@@ -7,7 +7,7 @@ mod sessions;
 mod tokens;
 
 pub(crate) use credentials::holder;
-use dal_core::{Contractor, Error, Name, Result};
+use dal_core::{Contractor, Error, Repository, Result};
 pub(crate) use door::Door;
 pub(crate) use guard::{Access, guard};
 use serde::{Deserialize, Serialize};
@@ -94,26 +94,8 @@ impl Caller {
         Self { contractor: Some(contractor), ..self }
     }
 
-    /// What the names of the objects within reach start with.
-    pub(crate) fn prefix(&self) -> String {
-        self.contractor.as_ref().map(|contractor| format!("{contractor}/")).unwrap_or_default()
-    }
-
-    pub(crate) fn reaches(&self, contractor: &Contractor) -> bool {
-        self.contractor.as_ref().is_none_or(|own| own == contractor)
-    }
-
-    pub(crate) fn reaches_name(&self, name: &Name) -> bool {
-        name.as_str().starts_with(&self.prefix())
-    }
-
-    /// The part of a listing that is within reach, if any is.
-    pub(crate) fn narrow(&self, prefix: String) -> Option<String> {
-        let own = self.prefix();
-        if prefix.starts_with(&own) {
-            Some(prefix)
-        } else {
-            own.starts_with(&prefix).then_some(own)
-        }
+    /// The repository as this caller may use it.
+    pub(crate) fn view_of(&self, repository: &Repository) -> Repository {
+        repository.acting_as(&self.who).seen_by(self.contractor.clone())
     }
 }

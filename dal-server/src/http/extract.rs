@@ -4,60 +4,20 @@ use std::{convert::Infallible, str::FromStr};
 
 use axum::extract::{FromRequest, FromRequestParts, OriginalUri, Path, Request};
 use axum::http::{StatusCode, request::Parts, uri::Authority};
-use dal_core::ingest::Ingest;
-use dal_core::{Contractor, ErrorKind, Name, Store};
+use dal_core::{ErrorKind, Name};
 use futures::TryStreamExt;
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer};
 
 use super::upload;
+use crate::server::App;
 use crate::wire::{Answer, Problem};
-use crate::{Caller, server::App};
 
 /// The most bytes of JSON in a request: enough to purge 100,000 objects at once.
 const MAX_JSON: usize = 4 << 20;
 
 /// The most bytes of one of the console's forms.
 pub(crate) const MAX_FORM: usize = 64 << 10;
-
-/// The caller, and the store as it acts for them.
-#[derive(Clone)]
-pub(crate) struct Acting {
-    pub(crate) app: App,
-    pub(crate) caller: Caller,
-    pub(crate) store: Store,
-}
-
-impl Acting {
-    pub(crate) fn ingest(&self) -> Answer<Ingest> {
-        let ingest = self
-            .app
-            .ingest
-            .as_ref()
-            .ok_or_else(|| Problem::not_found("this server has no archive"))?;
-        Ok(ingest.acting_as(&self.caller.who))
-    }
-
-    /// The contractor that a request is about: the one that it names, or else the caller's own.
-    pub(crate) fn contractor(&self, named: Option<Contractor>) -> Answer<Option<Contractor>> {
-        match named {
-            Some(named) if !self.caller.reaches(&named) => {
-                Err(Problem::forbidden(format!("the token is not for {named}")))
-            }
-            named => Ok(named.or(self.caller.contractor.clone())),
-        }
-    }
-}
-
-impl FromRequestParts<App> for Acting {
-    type Rejection = Problem;
-
-    async fn from_request_parts(parts: &mut Parts, app: &App) -> Answer<Self> {
-        let caller = parts.extensions.get::<Caller>().cloned();
-        let caller = caller.ok_or_else(|| Problem::unauthorized("this needs a token"))?;
-        Ok(Self { store: app.store.acting_as(&caller.who), app: app.clone(), caller })
-    }
-}
 
 /// The prefix that the router is mounted under: empty, or like `/dal`.
 #[derive(Clone)]

@@ -1,6 +1,7 @@
 //! What the routes share of HTTP: errors, extractors, uploads, downloads, and their description.
 
-pub(crate) mod digests;
+mod acting;
+mod digests;
 pub(crate) mod download;
 mod extract;
 pub(crate) mod openapi;
@@ -9,8 +10,9 @@ mod relay;
 mod route;
 mod upload;
 
+pub(crate) use acting::{Acting, to_its_end};
 pub(crate) use extract::{
-    Acting, Base, Form, Id, JsonBody, MAX_FORM, Query, Root, blank_as_none, form, small_body, whole,
+    Base, Form, Id, JsonBody, MAX_FORM, Query, Root, blank_as_none, form, small_body, whole,
 };
 pub(crate) use relay::Relay;
 pub(crate) use route::Route;

@@ -76,7 +76,7 @@ impl Listener {
                 .inspect_err(|error| tracing::warn!("commands will need --server: {error}"))
                 .ok();
         }
-        app.store.announce(app.url.get_or_init(|| url.clone())).await?;
+        app.repository.store().announce(app.url.get_or_init(|| url.clone())).await?;
         Ok(Self { server, idle: app.settings.idle_timeout, url, doors, signpost })
     }
 

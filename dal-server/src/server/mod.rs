@@ -5,8 +5,9 @@ mod listen;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
+use dal_backends::redb::scratch_index;
 use dal_core::ingest::Ingest;
-use dal_core::{Builder, Result, Store};
+use dal_core::{Builder, Repository, Result, Store};
 pub use listen::Listener;
 use tokio::sync::{Notify, Semaphore};
 
@@ -18,12 +19,9 @@ use crate::doors::api;
 use crate::metrics::Metrics;
 use crate::{ServerSettings, Tokens, local};
 
-type Reconfigure = Box<dyn Fn() -> Result<Builder> + Send + Sync>;
-
 /// What the routes, the jobs and the scheduler share.
 pub(crate) struct Shared {
-    pub(crate) store: Store,
-    pub(crate) ingest: Option<Ingest>,
+    pub(crate) repository: Repository,
     pub(crate) settings: ServerSettings,
     pub(crate) folder: Option<PathBuf>,
     /// How other nodes reach this one, once that is known.
@@ -37,35 +35,22 @@ pub(crate) struct Shared {
     pub(crate) uploads: Arc<Semaphore>,
     /// An upload was refused for want of room.
     pub(crate) staging_full: Notify,
-    reconfigure: Option<Reconfigure>,
 }
 
 pub(crate) type App = Arc<Shared>;
 
-impl Shared {
-    /// Takes in tiers that were added to the configuration since the start.
-    pub(crate) async fn reload_tiers(&self) -> Result<()> {
-        match &self.reconfigure {
-            Some(compose) => self.store.reconfigure_tiers(compose()?).await,
-            None => Ok(()),
-        }
-    }
-}
-
 /// A server's parts, before it starts. See [`Server::builder`].
 pub struct ServerBuilder {
-    store: Store,
-    ingest: Option<Ingest>,
+    repository: Repository,
     settings: ServerSettings,
     folder: Option<PathBuf>,
-    reconfigure: Option<Reconfigure>,
 }
 
 impl ServerBuilder {
     /// Adds the archive and its pipeline, which must be on the same store. Without it their routes answer 404.
     #[must_use]
     pub fn ingest(self, ingest: Ingest) -> Self {
-        Self { ingest: Some(ingest), ..self }
+        Self { repository: self.repository.with_ingest(ingest), ..self }
     }
 
     /// Replaces the default settings.
@@ -87,13 +72,17 @@ impl ServerBuilder {
         self,
         compose: impl Fn() -> Result<Builder> + Send + Sync + 'static,
     ) -> Self {
-        Self { reconfigure: Some(Box::new(compose)), ..self }
+        Self { repository: self.repository.with_configuration(compose), ..self }
     }
 
     /// Makes the server. It does nothing yet.
     pub async fn start(self) -> Result<Server> {
-        let Self { store, ingest, settings, folder, reconfigure } = self;
-        if let Some(areas) = ingest.as_ref().map(Ingest::areas) {
+        let Self { repository, settings, folder } = self;
+        let beside = folder.clone();
+        let repository = repository.with_scratch_index(move || scratch_index(beside.as_deref()));
+        let store = repository.store().clone();
+        if let Ok(ingest) = repository.ingest() {
+            let areas = ingest.areas();
             areas
                 .check()?
                 .into_iter()
@@ -116,13 +105,11 @@ impl ServerBuilder {
             url: settings.node_url.clone().map(OnceLock::from).unwrap_or_default(),
             uploads: Arc::new(Semaphore::new(settings.max_uploads)),
             staging_full: Notify::new(),
-            store,
-            ingest,
+            repository,
             settings,
             folder,
             tokens,
             delegate,
-            reconfigure,
         })))
     }
 }
@@ -135,11 +122,9 @@ impl Server {
     /// Starts to put a server together.
     pub fn builder(store: Store) -> ServerBuilder {
         ServerBuilder {
-            store,
-            ingest: None,
+            repository: Repository::new(store),
             settings: ServerSettings::default(),
             folder: None,
-            reconfigure: None,
         }
     }
 
@@ -163,7 +148,7 @@ impl Server {
         stop.await;
         tasks.shutdown().await;
         self.0.jobs.stop().await;
-        if let Some(ingest) = &self.0.ingest {
+        if let Ok(ingest) = self.0.repository.ingest() {
             ingest.stop().await;
         }
     }
@@ -176,6 +161,6 @@ impl Server {
 
 impl std::fmt::Debug for Server {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Server").field("store", &self.0.store).finish_non_exhaustive()
+        f.debug_struct("Server").field("store", self.0.repository.store()).finish_non_exhaustive()
     }
 }

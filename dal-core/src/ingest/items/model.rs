@@ -108,8 +108,7 @@ impl Package {
     }
 
     /// The error for an address with no package, also to give for one that its caller may not see.
-    #[doc(hidden)]
-    pub fn absent(address: &str) -> Error {
+    pub(crate) fn absent(address: &str) -> Error {
         Error::not_found(format!(
             "there is no package {address:?}: an address is <contractor>/<item>/<item>.pack_<n>.tar"
         ))

@@ -73,7 +73,7 @@ impl Jobs {
     pub(crate) async fn submit(&self, acting: &Acting, task: Task) -> Answer<Arc<Run>> {
         let (id, submitted, node) = (self.store.new_id(), self.store.now(), self.store.node());
         let (ended, done, total, result, error, error_kind) = Default::default();
-        let (kind, who) = (task.kind(), acting.store.who().into());
+        let (kind, who) = (task.kind(), acting.store().who().into());
         let job = Job {
             id,
             kind,

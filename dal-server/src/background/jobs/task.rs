@@ -100,9 +100,9 @@ impl Task {
     }
 
     pub(super) async fn carry_out(self, acting: &Acting, run: &Arc<Run>) -> Result<Value> {
-        let Acting { app, store, .. } = acting;
+        let (app, store) = (&acting.app, acting.store());
         if matches!(self, Self::AddTier { .. } | Self::ReplaceTier { .. }) {
-            app.reload_tiers().await?;
+            app.repository.reload_tiers().await?;
         }
         Ok(match self {
             Self::Preserve { only_due } => {
@@ -149,7 +149,7 @@ async fn purge(
     reason: &str,
     observer: &Observer<PurgeOutcome>,
 ) -> Result<u64> {
-    let (store, mut by_node) = (&acting.store, BTreeMap::<_, Vec<_>>::new());
+    let (store, mut by_node) = (acting.store(), BTreeMap::<_, Vec<_>>::new());
     for id in ids {
         let holder = match store.stat(id).await {
             Ok(info) if info.state < dal_core::ContainerState::Preserved => {

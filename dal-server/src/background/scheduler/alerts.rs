@@ -12,7 +12,6 @@ use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 
 use super::Shift;
-use crate::doors::api::losses::lost_files;
 use crate::markup::plain;
 use crate::server::App;
 use crate::with_cause;
@@ -79,9 +78,9 @@ struct Toll {
 
 impl Toll {
     async fn of(app: &App) -> dal_core::Result<Self> {
-        let status = app.store.status().await?;
+        let status = app.repository.store().status().await?;
         let is_open = |file: &LostFile| std::future::ready(file.loss.accepted.is_none());
-        let lost = lost_files(&app.store, app.ingest.as_ref()).try_filter(is_open);
+        let lost = app.repository.losses().try_filter(is_open);
         let lost = lost.take(LISTED).try_collect().await?;
         Ok(Self {
             lost_objects: status.open_losses(),
@@ -105,7 +104,7 @@ impl Toll {
 
 /// Damage is told even if the index cannot say what it means.
 fn message(app: &App, checks: &[Check], toll: Option<Toll>) -> serde_json::Value {
-    let (store, node) = (app.store.id(), app.store.node());
+    let (store, node) = (app.repository.store().id(), app.repository.store().node());
     let found = match checks.len() {
         0 => "could not heal some objects".into(),
         copies => format!("found damaged copies: {copies}"),

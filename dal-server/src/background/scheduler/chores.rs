@@ -41,8 +41,12 @@ pub(super) async fn run(Shift { app, store, .. }: Shift) {
 
 async fn keep_up(app: &App) -> Result<()> {
     if let Some(url) = app.url.get() {
-        app.store.announce(url).await?;
+        app.repository.store().announce(url).await?;
     }
     // Another node has added a tier, and this one's dal.toml may have it by now.
-    if app.store.has_unconfigured_tier().await? { app.reload_tiers().await } else { Ok(()) }
+    if app.repository.store().has_unconfigured_tier().await? {
+        app.repository.reload_tiers().await
+    } else {
+        Ok(())
+    }
 }

@@ -22,20 +22,20 @@ const WHO: &str = "dal (scheduler)";
 pub(crate) fn spawn(app: &App) -> JoinSet<()> {
     let shift = || Shift {
         app: app.clone(),
-        store: app.store.acting_as(WHO).unattended(),
-        notices: app.store.notices(),
+        store: app.repository.store().acting_as(WHO).unattended(),
+        notices: app.repository.store().notices(),
     };
     let mut tasks = JoinSet::new();
     tasks.spawn(alerts::run(shift()));
     tasks.spawn(chores::run(shift()));
     // It could record nothing, so it would read the same copies for ever.
-    if app.store.is_read_only() {
+    if app.repository.store().is_read_only() {
         tracing::warn!("the store is read-only, so nothing is preserved, audited or repaired");
         return tasks;
     }
     tasks.spawn(preserving::run(shift()));
     tasks.spawn(healing::audit(shift()));
-    if let Some(ingest) = app.ingest.as_ref().map(|ingest| ingest.acting_as(WHO)) {
+    if let Some(ingest) = app.repository.acting_as(WHO).ingest().ok() {
         tasks.spawn(ingesting::publish(shift(), ingest.clone()));
         tasks.spawn(ingesting::watch(ingest));
     }

@@ -9,7 +9,6 @@ use dal_core::{Content, Object, ObjectId};
 use futures::TryStreamExt;
 use headers::HeaderMapExt;
 
-use super::objects::describe;
 use crate::Role;
 use crate::access::Access::Own;
 use crate::http::Relay;
@@ -62,18 +61,18 @@ pub(crate) async fn get(
 async fn respond(acting: &Acting, id: ObjectId, method: &Method, headers: &HeaderMap) -> Answer {
     if method == Method::GET && acting.caller.contractor.is_none() && !ranges::is_selective(headers)
     {
-        return Ok(bytes(acting.store.get(id).await?));
+        return Ok(bytes(acting.store().get(id).await?));
     }
-    let object = describe(acting, id).await?.object;
+    let object = acting.repository.stat(id).await?.object;
     let version = Version::of(&object);
     Ok(match version.select(method, headers) {
         Break(answer) => answer,
         Continue(None) if method == Method::HEAD => {
             headers_of(&object, object.size).into_response()
         }
-        Continue(None) => bytes(acting.store.get(id).await?),
+        Continue(None) => bytes(acting.store().get(id).await?),
         Continue(Some(range)) => {
-            version.partial(&range, bytes(acting.store.get_range(id, range.clone()).await?))
+            version.partial(&range, bytes(acting.store().get_range(id, range.clone()).await?))
         }
     })
 }

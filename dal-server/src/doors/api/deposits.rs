@@ -141,29 +141,7 @@ async fn take(acting: &Acting, query: DepositQuery, upload: Upload) -> Answer<De
     options.packaging = packaging.unwrap_or(options.packaging);
     options.content_type =
         upload.headers.get(CONTENT_TYPE).and_then(|value| value.to_str().ok()).map(String::from);
-    deposit(acting, options, upload).await
-}
-
-/// A task of its own, so that a caller who hangs up after the last byte leaves no deposit unstarted.
-pub(crate) async fn deposit(
-    acting: &Acting,
-    options: DepositOptions,
-    upload: Upload,
-) -> Answer<DepositInfo> {
-    let ingest = acting.ingest()?;
-    let task = tokio::spawn(async move {
-        let Upload { body, slot: _slot, .. } = upload;
-        ingest.deposit(body, options).await
-    });
-    as_known_to(acting, task.await.map_err(dal_core::Error::from)??).await
-}
-
-/// Only a caller who reaches every contractor is told of the others' items.
-async fn as_known_to(acting: &Acting, deposit: DepositInfo) -> Answer<DepositInfo> {
-    match acting.caller.contractor {
-        Some(_) => Ok(deposit),
-        None => Ok(acting.ingest()?.with_namesakes(deposit).await?),
-    }
+    acting.deposit(upload, options).await
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -189,22 +167,13 @@ async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<Dep
     Ok(Json(DepositPage { next: deposits.get(limit - 1).map(|last| last.id), deposits }))
 }
 
-pub(crate) async fn within_reach(acting: &Acting, id: DepositId) -> Answer<DepositInfo> {
-    let deposit = acting.ingest()?.deposit_info(id).await?;
-    if acting.caller.reaches(&deposit.contractor) {
-        as_known_to(acting, deposit).await
-    } else {
-        Err(Problem::not_found(format!("there is no deposit {id}")))
-    }
-}
-
 async fn get(acting: Acting, Id(id): Id<DepositId>) -> Answer<Json<DepositInfo>> {
-    within_reach(&acting, id).await.map(Json)
+    Ok(Json(acting.repository.deposit_info(id).await?))
 }
 
 /// By the node whose work area has it.
 pub(crate) async fn retried(acting: &Acting, id: DepositId) -> Answer<DepositInfo> {
-    let (node, ingest) = (within_reach(acting, id).await?.node, acting.ingest()?);
+    let (node, ingest) = (acting.repository.deposit_info(id).await?.node, acting.ingest()?);
     let here = tokio::spawn(async move { ingest.retry_deposit(id).await });
     Ok(match here.await.map_err(dal_core::Error::from)? {
         Err(error) if error.node() == Some(node) => {
@@ -219,7 +188,7 @@ async fn retry(acting: Acting, Id(id): Id<DepositId>) -> Answer<(StatusCode, Jso
 }
 
 async fn delete(acting: Acting, relay: Relay, Id(id): Id<DepositId>) -> Answer {
-    within_reach(&acting, id).await?;
+    acting.repository.deposit_info(id).await?;
     relay.unless_elsewhere(&acting, acting.ingest()?.delete_deposit(id).await.map(Json)).await
 }
 
@@ -249,22 +218,14 @@ async fn transfers(acting: Acting, Query(whose): Query<Whose>) -> Answer<Json<Ve
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct SubmitQuery {
+struct SubmitQuery {
     /// Whose it is.
-    pub(crate) contractor: Contractor,
+    contractor: Contractor,
     /// Its name in that contractor's folder.
-    pub(crate) file: Name,
-}
-
-pub(crate) async fn submitted(acting: &Acting, query: SubmitQuery) -> Answer<DepositInfo> {
-    let (ingest, contractor) =
-        (acting.ingest()?, acting.contractor(Some(query.contractor))?.unwrap_or_default());
-    Ok(tokio::spawn(async move { ingest.submit_transfer(&contractor, &query.file).await })
-        .await
-        .map_err(dal_core::Error::from)??)
+    file: Name,
 }
 
 async fn submit(acting: Acting, base: Base, Query(query): Query<SubmitQuery>) -> Answer {
-    let deposit = submitted(&acting, query).await?;
+    let deposit = acting.submit_transfer(query.contractor, query.file).await?;
     Ok(made(StatusCode::ACCEPTED, base, format!("/v1/deposits/{}", deposit.id), deposit))
 }

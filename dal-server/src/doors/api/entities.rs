@@ -7,7 +7,7 @@ use axum::body::Body;
 use axum::http::StatusCode;
 use axum::response::IntoResponse;
 use dal_core::Observer;
-use dal_core::archive::{Archive, EntitySummary, EntityType};
+use dal_core::archive::{EntitySummary, EntityType};
 use parking_lot::Mutex;
 use serde::Deserialize;
 use utoipa::ToSchema;
@@ -15,7 +15,7 @@ use utoipa::ToSchema;
 use crate::Role;
 use crate::access::Access::{Own, Whole};
 use crate::http::download::attachment;
-use crate::http::{Acting, Id, Query, Route, Upload, blank_as_none};
+use crate::http::{Acting, Id, Query, Route, Upload, blank_as_none, to_its_end};
 use crate::wire::Answer;
 use crate::wire::headers::{WARNING, encoded, value};
 use crate::wire::pages::{EntityPage, page_size};
@@ -49,18 +49,13 @@ pub(super) fn routes() -> Vec<Route> {
     ]
 }
 
-fn archive(acting: &Acting) -> Answer<Archive> {
-    Ok(acting.ingest()?.archive().seen_by(acting.caller.contractor.clone()))
-}
-
 async fn put(acting: Acting, mut upload: Upload) -> Answer<(StatusCode, Json<Vec<EntitySummary>>)> {
     let (archive, document) = (
-        archive(&acting)?,
+        acting.repository.archive()?,
         crate::http::whole(upload.checked_body(), dal_core::archive::MAX_DCP_BYTES).await?,
     );
-    // A task of its own, so that a caller who hangs up leaves no entity without its links.
-    let put = tokio::spawn(async move { archive.put_dcp(document.into()).await });
-    Ok((StatusCode::CREATED, Json(put.await.map_err(dal_core::Error::from)??)))
+    let entities = to_its_end(async move { archive.put_dcp(document.into()).await }).await?;
+    Ok((StatusCode::CREATED, Json(entities)))
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -80,7 +75,8 @@ struct ListQuery {
 async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<EntityPage>> {
     let (kind, limit) =
         (query.kind.as_deref().map(EntityType::parse_loosely).transpose()?, page_size(query.limit));
-    let entities = archive(&acting)?.list_entities(kind, query.after.as_deref(), limit).await?;
+    let entities =
+        acting.repository.archive()?.list_entities(kind, query.after.as_deref(), limit).await?;
     Ok(Json(EntityPage { next: entities.get(limit - 1).map(|last| last.id.clone()), entities }))
 }
 
@@ -104,15 +100,17 @@ async fn get(acting: Acting, Id(id): Id<String>, Query(query): Query<DipQuery>) 
             );
         }
     });
-    let document = archive(&acting)?
+    let document = acting
+        .repository
+        .archive()?
         .entity_dip(&id, query.dip.as_deref().unwrap_or("single"), &observer)
         .await?;
     Ok((std::mem::take(&mut *headers.lock()), Body::from_stream(document)).into_response())
 }
 
 async fn content(acting: Acting, Id(id): Id<String>) -> Answer {
-    let content = archive(&acting)?.content(&id).await?;
+    let content = acting.repository.archive()?.content(&id).await?;
     // A deposited File that is not extant may name any object.
-    super::objects::describe(&acting, content.object.id).await?;
+    acting.repository.stat(content.object.id).await?;
     Ok(super::content::bytes(content))
 }

@@ -2,12 +2,12 @@
 
 use axum::Json;
 use axum::http::StatusCode;
+use dal_core::Concern;
 use dal_core::Name;
 use futures::{StreamExt, TryStreamExt};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::transactions;
 use crate::Role;
 use crate::access::Access::Own;
 use crate::http::{Acting, JsonBody, Query, Route, blank_as_none};
@@ -31,14 +31,14 @@ pub(super) fn routes() -> Vec<Route> {
 }
 
 async fn put(acting: Acting, JsonBody(new): JsonBody<NewFolders>) -> Answer<StatusCode> {
-    let own = acting.caller.prefix();
+    let own = acting.repository.name_prefix();
     if !new.folders.iter().all(|folder| format!("{}/", folder.name.as_str()).starts_with(&own)) {
         return Err(Problem::forbidden(format!("this token's names must start with {own}")));
     }
     if let Some(tx) = new.tx {
-        transactions::require_within_reach(&acting, tx).await?;
+        acting.repository.require(Concern::Transaction(tx)).await?;
     }
-    acting.store.put_folders(&new.folders, new.tx).await?;
+    acting.store().put_folders(&new.folders, new.tx).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -61,11 +61,11 @@ fn as_it_is<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<Name>, D
 }
 
 async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<FolderPage>> {
-    let Some(prefix) = acting.caller.narrow(query.prefix) else {
+    let Some(prefix) = acting.repository.narrow(query.prefix) else {
         return Ok(Json(FolderPage::default()));
     };
     let (all, limit) =
-        (acting.store.folders(&prefix, query.after.as_ref()), page_size(query.limit));
+        (acting.store().folders(&prefix, query.after.as_ref()), page_size(query.limit));
     let folders: Vec<_> = all.take(limit).try_collect().await?;
     Ok(Json(FolderPage { next: folders.get(limit - 1).map(|last| last.name.clone()), folders }))
 }

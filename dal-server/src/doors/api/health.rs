@@ -63,7 +63,7 @@ async fn ready(State(app): State<App>) -> Answer<&'static str> {
 }
 
 async fn status(acting: Acting) -> Answer<Json<Status>> {
-    Ok(Json(acting.store.status().await?))
+    Ok(Json(acting.store().status().await?))
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -83,22 +83,22 @@ async fn containers(
 ) -> Answer<Json<ContainerPage>> {
     let limit = page_size(query.limit);
     let containers: Vec<_> =
-        acting.store.containers_after(query.after).take(limit).try_collect().await?;
+        acting.store().containers_after(query.after).take(limit).try_collect().await?;
     let next = containers.get(limit - 1).map(|last| last.id);
     Ok(Json(ContainerPage { containers, next }))
 }
 
 async fn container(acting: Acting, Id(id): Id<ContainerId>) -> Answer<Json<Container>> {
-    Ok(Json(acting.store.container(id).await?))
+    Ok(Json(acting.store().container(id).await?))
 }
 
 async fn report(acting: Acting, Query(options): Query<ReportOptions>) -> Answer {
     let (name, media_type) = crate::report::file(options.format);
-    let report = crate::report(&acting.store, acting.app.ingest.as_ref(), options).await?;
+    let report = crate::report(acting.store(), acting.ingest().ok().as_ref(), options).await?;
     Ok((attachment(name, media_type), Body::from_stream(report)).into_response())
 }
 
 async fn metrics(acting: Acting) -> Answer {
-    let text = acting.app.metrics.render(&acting.store.status().await?);
+    let text = acting.app.metrics.render(&acting.store().status().await?);
     Ok(([(CONTENT_TYPE, OPEN_METRICS)], text).into_response())
 }

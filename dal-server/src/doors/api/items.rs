@@ -7,6 +7,7 @@ use axum::body::Body;
 use axum::http::header::{ACCEPT_RANGES, CONTENT_LENGTH, ETAG};
 use axum::http::{HeaderMap, HeaderValue, Method};
 use axum::response::{IntoResponse, Response};
+use dal_core::Concern;
 use dal_core::Contractor;
 use dal_core::ingest::{Bag, ItemDetail, ItemId, ItemQuery};
 use futures::{StreamExt, TryStreamExt};
@@ -18,11 +19,11 @@ use crate::access::Access::Own;
 use crate::http::download::attachment;
 use crate::http::ranges::Version;
 use crate::http::{Acting, Id, Query, Route, blank_as_none};
+use crate::wire::Answer;
 use crate::wire::headers::value;
 use crate::wire::pages::{ItemPage, page_size};
-use crate::wire::{Answer, Problem};
 
-pub(crate) const TAR: &str = "application/x-tar";
+const TAR: &str = "application/x-tar";
 
 pub(super) fn routes() -> Vec<Route> {
     let read = Own(Role::Read);
@@ -55,80 +56,59 @@ pub(super) fn routes() -> Vec<Route> {
 
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct ListQuery {
+struct ListQuery {
     /// Only this contractor's.
     #[serde(deserialize_with = "blank_as_none")]
-    pub(crate) contractor: Option<Contractor>,
+    contractor: Option<Contractor>,
     /// Only names that start with this.
-    pub(crate) prefix: String,
+    prefix: String,
     /// The `next` of the page before.
     #[serde(deserialize_with = "blank_as_none")]
-    pub(crate) after: Option<ItemId>,
+    after: Option<ItemId>,
     /// The most items, up to 1,000.
     #[serde(deserialize_with = "blank_as_none")]
-    pub(crate) limit: Option<usize>,
-}
-
-pub(crate) async fn page(acting: &Acting, asked: ListQuery) -> Answer<ItemPage> {
-    if let Some(after) = asked.after {
-        within_reach(acting, after).await?;
-    }
-    let (mut query, limit) = (ItemQuery::default(), page_size(asked.limit));
-    (query.contractor, query.prefix, query.after) =
-        (acting.contractor(asked.contractor)?, asked.prefix, asked.after);
-    let items: Vec<_> = acting.ingest()?.items(query).take(limit).try_collect().await?;
-    Ok(ItemPage { next: items.get(limit - 1).map(|last| last.id), items })
+    limit: Option<usize>,
 }
 
 async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<ItemPage>> {
-    page(&acting, query).await.map(Json)
-}
-
-pub(crate) async fn within_reach(acting: &Acting, id: ItemId) -> Answer<()> {
-    match acting.caller.contractor.is_none()
-        || acting.caller.reaches(&acting.ingest()?.item(id).await?.contractor)
-    {
-        true => Ok(()),
-        false => Err(Problem::not_found(format!("there is no item {id}"))),
-    }
+    let mut wanted = ItemQuery::default();
+    wanted.contractor = query.contractor;
+    wanted.prefix = query.prefix;
+    wanted.after = query.after;
+    acting.items(wanted, page_size(query.limit)).await.map(Json)
 }
 
 async fn get(acting: Acting, Id(id): Id<ItemId>) -> Answer<Json<ItemDetail>> {
-    within_reach(&acting, id).await?;
+    acting.repository.require(Concern::Item(id)).await?;
     Ok(Json(acting.ingest()?.item_detail(id).await?))
 }
 
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct DipQuery {
+struct DipQuery {
     /// The item as it was with this package. By default, as it is.
     #[serde(deserialize_with = "blank_as_none")]
     package: Option<u32>,
 }
 
-pub(crate) async fn dip(
+async fn dip(
     acting: Acting,
     Id(id): Id<ItemId>,
     Query(query): Query<DipQuery>,
     method: Method,
     headers: HeaderMap,
 ) -> Answer {
-    within_reach(&acting, id).await?;
+    acting.repository.require(Concern::Item(id)).await?;
     Ok(as_tar(acting.ingest()?.dip(id, query.package).await?, &method, &headers))
 }
 
-pub(crate) async fn aip(
+async fn aip(
     acting: Acting,
     Id(address): Id<String>,
     method: Method,
     headers: HeaderMap,
 ) -> Answer {
-    let ingest = acting.ingest()?;
-    let package = ingest.package_at(&address).await?;
-    match acting.caller.reaches(&package.contractor) {
-        true => Ok(as_tar(ingest.aip(&address).await?, &method, &headers)),
-        false => Err(dal_core::ingest::Package::absent(&address).into()),
-    }
+    Ok(as_tar(acting.repository.aip(&address).await?, &method, &headers))
 }
 
 /// If a file has no good copy, the connection is cut short of the stated length.

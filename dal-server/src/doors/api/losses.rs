@@ -2,13 +2,12 @@
 
 use axum::Json;
 use axum::http::StatusCode;
-use dal_core::ingest::{Ingest, LostFile, PlaceInItem};
-use dal_core::{Comparison, ObjectId, Result, Sought, Store};
-use futures::{StreamExt, TryStreamExt, stream::BoxStream};
+use dal_core::ingest::{LostFile, PlaceInItem};
+use dal_core::{Comparison, ObjectId, Sought};
+use futures::{StreamExt, TryStreamExt};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::objects::describe;
 use crate::Role;
 use crate::access::Access::{Own, Whole};
 use crate::http::{Acting, Id, JsonBody, Query, Route, Upload, blank_as_none};
@@ -48,18 +47,7 @@ async fn compare(
     acting: Acting,
     JsonBody(asked): JsonBody<Files>,
 ) -> Answer<Json<Vec<Comparison>>> {
-    Ok(Json(acting.store.compare_within(&asked.files, &acting.caller.prefix()).await?))
-}
-
-/// A store with no pipeline has no items to name.
-pub(crate) fn lost_files<'a>(
-    store: &'a Store,
-    ingest: Option<&'a Ingest>,
-) -> BoxStream<'a, Result<LostFile>> {
-    match ingest {
-        Some(ingest) => ingest.losses(),
-        None => store.losses().map_ok(LostFile::from).boxed(),
-    }
+    Ok(Json(acting.store().compare_within(&asked.files, &acting.repository.name_prefix()).await?))
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -71,9 +59,7 @@ struct LossQuery {
 }
 
 async fn list(acting: Acting, Query(query): Query<LossQuery>) -> Answer<Json<Vec<LostFile>>> {
-    let is_own =
-        |file: &LostFile| std::future::ready(acting.caller.reaches_name(&file.loss.object.name));
-    let files = lost_files(&acting.store, acting.app.ingest.as_ref()).try_filter(is_own);
+    let files = acting.repository.losses();
     Ok(Json(files.take(page_size(query.limit)).try_collect().await?))
 }
 
@@ -84,15 +70,14 @@ pub(crate) struct Membership {
 }
 
 async fn place(acting: Acting, Id(id): Id<ObjectId>) -> Answer<Json<Membership>> {
-    let object = describe(&acting, id).await?.object;
-    let Some(ingest) = &acting.app.ingest else { return Ok(Json(Membership { item: None })) };
-    Ok(Json(Membership { item: ingest.place_of(&object).await? }))
+    let object = acting.repository.stat(id).await?.object;
+    Ok(Json(Membership { item: acting.repository.place_of(&object).await? }))
 }
 
 async fn supply(acting: Acting, upload: Upload) -> Answer<StatusCode> {
     let Upload { body, size: Some(size), sha256: Some(sha256), slot: _slot, .. } = upload else {
         return Err(Problem::bad_request("an original needs a Content-Length and a Repr-Digest"));
     };
-    acting.store.supply_original(body, size, sha256).await?;
+    acting.store().supply_original(body, size, sha256).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -5,16 +5,17 @@ use std::sync::Arc;
 use axum::Json;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
+use dal_core::Concern;
 use dal_core::{
-    ErrorKind, Event, Finding, Health, ListOptions, Metadata, Name, Object, ObjectId, ObjectInfo,
-    Observer, PurgeOutcome, PutOptions, TxId,
+    Event, Finding, Health, ListOptions, Metadata, Name, Object, ObjectId, ObjectInfo, Observer,
+    PurgeOutcome, PutOptions, TxId,
 };
 use jiff::Timestamp;
 use parking_lot::Mutex;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::{made, transactions};
+use super::made;
 use crate::access::Access::{Own, Whole};
 use crate::http::Relay;
 use crate::http::{Acting, Base, Id, Query, Route, Upload, blank_as_none, form};
@@ -95,25 +96,26 @@ async fn put(
     upload: Upload,
 ) -> Answer {
     let Upload { body, size, sha256, headers, slot: _slot } = upload;
-    let name = query.name.map_or_else(|| (acting.caller.prefix() + "unnamed").parse(), Ok)?;
-    if !acting.caller.reaches_name(&name) {
+    let name =
+        query.name.map_or_else(|| (acting.repository.name_prefix() + "unnamed").parse(), Ok)?;
+    if !acting.repository.reaches_name(&name) {
         return Err(Problem::forbidden(format!(
             "this token's names must start with {}",
-            acting.caller.prefix()
+            acting.repository.name_prefix()
         )));
     }
     if let Some(tx) = query.tx {
-        transactions::require_within_reach(&acting, tx).await?;
+        acting.repository.require(Concern::Transaction(tx)).await?;
     }
     let mut options = PutOptions::new(name);
     (options.tx, options.modified, options.size, options.sha256) =
         (query.tx, query.modified, size, sha256);
     options.mode = mode(&headers)?;
     (options.meta, options.idempotency_key) = (metadata(&headers)?, idempotency_key(&headers)?);
-    if let Err(error) = acting.store.require_put_here(&options).await {
+    if let Err(error) = acting.store().require_put_here(&options).await {
         return relay.pass_on(&acting, error.into(), Some(body)).await;
     }
-    let object = acting.store.put(body, options).await?;
+    let object = acting.store().put(body, options).await?;
     Ok(made(StatusCode::CREATED, base, format!("/v1/objects/{}", object.id), object))
 }
 
@@ -164,59 +166,38 @@ struct ListQuery {
 }
 
 async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<ObjectPage>> {
-    let Some(prefix) = acting.caller.narrow(query.prefix) else {
+    let Some(prefix) = acting.repository.narrow(query.prefix) else {
         return Ok(Json(ObjectPage::default()));
     };
     let mut options = ListOptions::prefix(prefix);
     (options.limit, options.health) = (page_size(query.limit), query.health);
     options.after = match query.after.parse() {
-        Ok(id) => Some((describe(&acting, id).await?.object.name, id)),
+        Ok(id) => Some((acting.repository.stat(id).await?.object.name, id)),
         Err(_) if query.after.is_empty() => None,
         Err(_) => Some(
             parse_cursor(&query.after)
                 .ok_or_else(|| Problem::bad_request("`after` is not the `next` of a page"))?,
         ),
     };
-    let page = acting.store.list_page(options).await?;
+    let page = acting.store().list_page(options).await?;
     Ok(Json(ObjectPage { next: page.next.as_ref().map(cursor), objects: page.objects }))
 }
 
-/// To a contractor, another's object is not there, and neither is a tombstone.
-pub(crate) async fn describe(acting: &Acting, id: ObjectId) -> Answer<ObjectInfo> {
-    let bound = acting.caller.contractor.is_some();
-    match acting.store.stat(id).await {
-        Ok(info) if acting.caller.reaches_name(&info.object.name) => Ok(info),
-        Err(error)
-            if !bound || !matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Purged) =>
-        {
-            Err(error.into())
-        }
-        _ => Err(Problem::not_found(format!("there is no object {id}"))),
-    }
-}
-
-async fn require_within_reach(acting: &Acting, id: ObjectId) -> Answer<()> {
-    match acting.caller.contractor {
-        Some(_) => describe(acting, id).await.map(drop),
-        None => Ok(()),
-    }
-}
-
 async fn info(acting: Acting, Id(id): Id<ObjectId>) -> Answer<Json<ObjectInfo>> {
-    describe(&acting, id).await.map(Json)
+    Ok(Json(acting.repository.stat(id).await?))
 }
 
 async fn log(acting: Acting, Id(id): Id<ObjectId>) -> Answer<Json<Vec<Event>>> {
-    require_within_reach(&acting, id).await?;
-    Ok(Json(acting.store.log(id).await?))
+    acting.repository.require(Concern::Object(id)).await?;
+    Ok(Json(acting.store().log(id).await?))
 }
 
 async fn verify(acting: Acting, relay: Relay, Id(id): Id<ObjectId>) -> Answer {
-    require_within_reach(&acting, id).await?;
+    acting.repository.require(Concern::Object(id)).await?;
     let findings = Arc::new(Mutex::new(Vec::new()));
     let sink = findings.clone();
     let verified =
-        acting.store.verify(id, &Observer::new(move |finding| sink.lock().push(finding))).await;
+        acting.store().verify(id, &Observer::new(move |finding| sink.lock().push(finding))).await;
     let answer = verified.map(|_| Json(std::mem::take(&mut *findings.lock())));
     relay.unless_elsewhere(&acting, answer).await
 }

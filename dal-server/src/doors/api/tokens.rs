@@ -23,7 +23,7 @@ pub(super) fn routes() -> Vec<Route> {
 }
 
 async fn create(acting: Acting, JsonBody(options): JsonBody<TokenOptions>) -> Answer {
-    let token = Tokens::new(&acting.store).create_token(options).await?;
+    let token = Tokens::new(acting.store()).create_token(options).await?;
     Ok((StatusCode::CREATED, [(CACHE_CONTROL, "no-store")], Json(token)).into_response())
 }
 
@@ -32,5 +32,5 @@ async fn list(acting: Acting) -> Answer<Json<Vec<Token>>> {
 }
 
 async fn revoke(acting: Acting, Id(id): Id<Uuid>) -> Answer<Json<Token>> {
-    Ok(Json(Tokens::new(&acting.store).revoke_token(id).await?))
+    Ok(Json(Tokens::new(acting.store()).revoke_token(id).await?))
 }

@@ -2,6 +2,7 @@
 
 use axum::Json;
 use axum::http::StatusCode;
+use dal_core::Concern;
 use dal_core::{BeginOptions, Transaction, TxId};
 use serde::Deserialize;
 
@@ -10,7 +11,7 @@ use crate::Role;
 use crate::access::Access::Own;
 use crate::http::Relay;
 use crate::http::{Acting, Base, Id, Query, Route};
-use crate::wire::{Answer, Problem};
+use crate::wire::Answer;
 
 pub(super) fn routes() -> Vec<Route> {
     let write = Own(Role::Write);
@@ -59,47 +60,31 @@ struct BeginQuery {
 
 async fn begin(acting: Acting, base: Base, Query(query): Query<BeginQuery>) -> Answer {
     let options = if query.transient { BeginOptions::transient() } else { BeginOptions::default() };
-    let transaction = acting.store.begin_with(options).await?;
+    let transaction = acting.store().begin_with(options).await?;
     Ok(made(StatusCode::CREATED, base, format!("/v1/transactions/{}", transaction.id), transaction))
 }
 
-/// A contractor's token reaches only the transactions that it began.
-fn is_within_reach(acting: &Acting, transaction: &Transaction) -> bool {
-    acting.caller.contractor.is_none() || transaction.who == acting.store.who()
-}
-
-pub(super) async fn require_within_reach(acting: &Acting, id: TxId) -> Answer<()> {
-    match acting.caller.contractor.is_none()
-        || is_within_reach(acting, &acting.store.transaction(id).await?)
-    {
-        true => Ok(()),
-        false => Err(Problem::not_found(format!("there is no transaction {id}"))),
-    }
-}
-
 async fn list(acting: Acting) -> Answer<Json<Vec<Transaction>>> {
-    let mut all = acting.store.transactions().await?;
-    all.retain(|transaction| is_within_reach(&acting, transaction));
-    Ok(Json(all))
+    Ok(Json(acting.repository.transactions().await?))
 }
 
 async fn get(acting: Acting, Id(id): Id<TxId>) -> Answer<Json<Transaction>> {
-    require_within_reach(&acting, id).await?;
-    Ok(Json(acting.store.transaction(id).await?))
+    acting.repository.require(Concern::Transaction(id)).await?;
+    Ok(Json(acting.store().transaction(id).await?))
 }
 
 async fn prepare(acting: Acting, relay: Relay, Id(id): Id<TxId>) -> Answer {
-    let store = acting.store.clone();
+    let store = acting.store().clone();
     step(acting, relay, id, async move { store.prepare(id).await }).await
 }
 
 async fn commit(acting: Acting, relay: Relay, Id(id): Id<TxId>) -> Answer {
-    let store = acting.store.clone();
+    let store = acting.store().clone();
     step(acting, relay, id, async move { store.commit(id).await }).await
 }
 
 async fn rollback(acting: Acting, relay: Relay, Id(id): Id<TxId>) -> Answer {
-    let store = acting.store.clone();
+    let store = acting.store().clone();
     step(acting, relay, id, async move { store.rollback(id).await }).await
 }
 
@@ -109,7 +94,7 @@ async fn step(
     id: TxId,
     change: impl Future<Output = dal_core::Result<Transaction>> + Send + 'static,
 ) -> Answer {
-    require_within_reach(&acting, id).await?;
+    acting.repository.require(Concern::Transaction(id)).await?;
     // A task of its own, so that a caller who hangs up leaves no decision half made.
     let changed = tokio::spawn(change).await.map_err(dal_core::Error::from)?;
     relay.unless_elsewhere(&acting, changed.map(Json)).await

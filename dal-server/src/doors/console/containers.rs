@@ -43,12 +43,12 @@ fn copy(row: &Container, tier: &TierName) -> (Tone, &'static str) {
 }
 
 async fn map(acting: Acting, frame: Frame, Query(which): Query<Which>) -> Answer {
-    let (tiers, only_troubled) = (acting.store.tiers_in_use(), which.show == "attention");
+    let (tiers, only_troubled) = (acting.store().tiers_in_use(), which.show == "attention");
     let is_shown = |row: &Container| {
         !only_troubled || tiers.iter().any(|tier| copy(row, tier).0 >= Tone::Warning)
     };
     let rows = acting
-        .store
+        .store()
         .containers_after(which.after)
         .try_filter(|row| std::future::ready(is_shown(row)));
     let rows: Vec<_> = rows.take(MAPPED).try_collect().await?;
@@ -105,8 +105,8 @@ async fn container(
     Id(id): Id<ContainerId>,
     Query(page): Query<Page>,
 ) -> Answer {
-    let (row, events) = (acting.store.container(id).await?, acting.store.log(id).await?);
-    let held = acting.store.objects_in(id, page.after, ROWS).await?;
+    let (row, events) = (acting.store().container(id).await?, acting.store().log(id).await?);
+    let held = acting.store().objects_in(id, page.after, ROWS).await?;
     let actions = html! {
         @if row.state == ContainerState::Preserved { (jobs::button(&frame, "audit", "Audit it", Some(id))) }
         @if row.copies.iter().any(|copy| Tone::of_copy(copy.state) == Tone::Bad) { (jobs::button(&frame, "repair", "Repair now", None)) }

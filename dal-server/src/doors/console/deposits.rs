@@ -11,7 +11,7 @@ use super::widgets::{self, empty, live, more, timeline};
 use super::{Frame, ROWS, route};
 use crate::Role;
 use crate::access::Access::Own;
-use crate::doors::api::deposits::{SubmitQuery, retried, submitted, within_reach};
+use crate::doors::api::deposits::retried;
 use crate::http::{Acting, Form, Id, Query, Route};
 use crate::markup::{Tone, health, plain, sentence, size, table, time};
 use crate::wire::Answer;
@@ -125,7 +125,7 @@ async fn submit(
     Form(Finished { contractor, file }): Form<Finished>,
 ) -> Answer {
     let file = percent_encoding::percent_decode_str(&file).decode_utf8_lossy().parse()?;
-    let deposit = submitted(&acting, SubmitQuery { contractor, file }).await?;
+    let deposit = acting.submit_transfer(contractor, file).await?;
     Ok(frame.redirect(format_args!("/console/deposits/{}", deposit.id)))
 }
 
@@ -135,7 +135,7 @@ async fn retry(acting: Acting, frame: Frame, Id(id): Id<DepositId>) -> Answer {
 }
 
 async fn follow(acting: Acting, frame: Frame, Id(id): Id<DepositId>) -> Answer {
-    let (deposit, ingest) = (within_reach(&acting, id).await?, acting.ingest()?);
+    let (deposit, ingest) = (acting.repository.deposit_info(id).await?, acting.ingest()?);
     let actions = html! {
         @if deposit.error.is_some() && frame.may(Own(Role::Deposit)) {
             (frame.form(format_args!("/console/deposits/{id}/retry"), html! { button.primary { "Retry" } }))

@@ -2,7 +2,9 @@
 
 use std::future::ready;
 
+use dal_core::Concern;
 use dal_core::Health;
+use dal_core::ingest::ItemQuery;
 use dal_core::ingest::{Item, ItemFile, ItemId, LostFile, Package};
 use futures::{StreamExt, TryStreamExt};
 use maud::{Markup, html};
@@ -12,7 +14,6 @@ use super::widgets::{self, empty, more, search, timeline};
 use super::{Frame, ROWS, route};
 use crate::Role;
 use crate::access::Access::Own;
-use crate::doors::api::items::{ListQuery, page, within_reach};
 use crate::http::{Acting, Id, Query, Route};
 use crate::markup::{Tone, count, health, plain, size, table, time};
 use crate::wire::Answer;
@@ -34,17 +35,18 @@ async fn list(
     Query(Search { q, after, .. }): Query<Search>,
 ) -> Answer {
     if let Ok(id) = q.parse::<ItemId>()
-        && acting.ingest()?.item(id).await.is_ok_and(|item| acting.caller.reaches(&item.contractor))
+        && acting
+            .ingest()?
+            .item(id)
+            .await
+            .is_ok_and(|item| acting.repository.reaches(&item.contractor))
     {
         return Ok(frame.redirect(format_args!("/console/items/{id}")));
     }
-    let query = ListQuery {
-        contractor: None,
-        prefix: q.clone(),
-        after: after.parse().ok(),
-        limit: Some(ROWS),
-    };
-    let page = page(&acting, query).await?;
+    let mut query = ItemQuery::default();
+    query.prefix = q.clone();
+    query.after = after.parse().ok();
+    let page = acting.items(query, ROWS).await?;
     let mut healths = Vec::new();
     for item in &page.items {
         healths.push(acting.ingest()?.item_health(item.id).await?);
@@ -68,7 +70,7 @@ async fn list(
 }
 
 async fn item(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
-    within_reach(&acting, id).await?;
+    acting.repository.require(Concern::Item(id)).await?;
     let ingest = acting.ingest()?;
     let (item, rights) = (ingest.item(id).await?, ingest.item_rights(id).await?);
     let (own, held_back) = (ingest.item_health(id).await?, ingest.held_back(id).await?);

@@ -8,7 +8,6 @@ use super::widgets::{self, empty, more};
 use super::{Frame, ROWS, route};
 use crate::Role;
 use crate::access::Access::{Own, Whole};
-use crate::doors::api::objects::describe;
 use crate::http::{Acting, Id, Query, Route, blank_as_none};
 use crate::markup::{self, Tone, count, plain, size, table, time};
 use crate::wire::Answer;
@@ -35,14 +34,14 @@ pub(super) struct Search {
 async fn list(acting: Acting, frame: Frame, Query(search): Query<Search>) -> Answer {
     let Search { q, after, health } = search;
     if let Ok(id) = q.parse::<ObjectId>()
-        && describe(&acting, id).await.is_ok()
+        && acting.repository.stat(id).await.is_ok()
     {
         return Ok(frame.redirect(format_args!("/console/objects/{id}")));
     }
-    let own = acting.caller.prefix();
+    let own = acting.repository.name_prefix();
     let mut options = ListOptions::prefix(format!("{own}{}", q.strip_prefix(&own).unwrap_or(&q)));
     (options.limit, options.after, options.health) = (ROWS, parse_cursor(&after), health);
-    let page = acting.store.list_page(options).await?;
+    let page = acting.store().list_page(options).await?;
     let content = html! {
         div.heading { h1 { "Objects" } (tabs(&q, health)) }
         (widgets::search("The start of a name, or an id", &q))
@@ -66,7 +65,7 @@ fn tabs(prefix: &str, chosen: Option<Health>) -> Markup {
 }
 
 pub(super) async fn rows(acting: &Acting, frame: &Frame, objects: &[Object]) -> Result<Markup> {
-    let found = acting.store.assess(objects).await?;
+    let found = acting.store().assess(objects).await?;
     Ok(table(
         "Objects",
         &["Name", "Health", ">Size", "Stored"],
@@ -91,15 +90,12 @@ fn way_on(id: ObjectId, accepted: Option<&Acceptance>) -> Markup {
 
 async fn object(acting: Acting, frame: Frame, Id(id): Id<ObjectId>) -> Answer {
     let ObjectInfo { object, committed, copies, health, intact_on, accepted, .. } =
-        describe(&acting, id).await?;
-    let place = match &acting.app.ingest {
-        Some(ingest) => ingest.place_of(&object).await?,
-        None => None,
-    };
+        acting.repository.stat(id).await?;
+    let place = acting.repository.place_of(&object).await?;
     let intact_on: Vec<_> = intact_on.iter().map(|tier| tier.as_str()).collect();
     let mut same_name = ListOptions::prefix(object.name.as_str());
     same_name.limit = ROWS;
-    let mut versions = acting.store.list_page(same_name).await?.objects;
+    let mut versions = acting.store().list_page(same_name).await?.objects;
     versions.retain(|version| version.name == object.name);
     let (folder, file) = widgets::split(&object.name);
     let download = html! { a.button.primary href=(frame.href(format_args!("/v1/objects/{id}"))) { "Download" } };
@@ -121,7 +117,7 @@ async fn object(acting: Acting, frame: Frame, Id(id): Id<ObjectId>) -> Answer {
         }
         @if health != Health::Lost { (widgets::copies(&copies)) }
         @if versions.len() > 1 { h2 { "Versions under this name" } (rows(&acting, &frame, &versions).await?) }
-        (widgets::history(acting.store.log(id).await?))
+        (widgets::history(acting.store().log(id).await?))
     };
     Ok(frame.page(file, content))
 }

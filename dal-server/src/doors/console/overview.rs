@@ -8,7 +8,6 @@ use super::charts::Charts;
 use super::{Frame, jobs, route, widgets};
 use crate::Role;
 use crate::access::Access::Own;
-use crate::doors::api::losses::lost_files;
 use crate::http::{Acting, Route};
 use crate::markup::{Tone, count, counted, plain, sentence, size, table, time};
 use crate::wire::Answer;
@@ -28,9 +27,9 @@ async fn overview(acting: Acting, frame: Frame) -> Answer {
     if acting.caller.contractor.is_some() {
         return Ok(frame.redirect("/console/deposits"));
     }
-    let status = acting.store.status().await?;
-    let charts = Charts::gather(&acting.store, &status).await?;
-    let lost = lost_files(&acting.store, acting.app.ingest.as_ref());
+    let status = acting.store().status().await?;
+    let charts = Charts::gather(acting.store(), &status).await?;
+    let lost = acting.repository.losses();
     let lost: Vec<_> = lost.take(LISTED.min(status.lost_objects as usize)).try_collect().await?;
     let content = html! {
         (verdict(&frame, &status))

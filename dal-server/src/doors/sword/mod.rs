@@ -15,7 +15,6 @@ use futures::TryStreamExt;
 
 use crate::Role;
 use crate::access::Access::Own;
-use crate::doors::api::deposits::{self, within_reach};
 use crate::http::download::{attachment, stated_name, text_of};
 use crate::http::{Acting, Id, Root, Route, Upload};
 use crate::wire::{Answer, Problem};
@@ -83,15 +82,11 @@ async fn create(
     let mut options = options(&upload.headers)?;
     (options.contractor, options.sha256) = (contractor, upload.sha256);
     let deposit =
-        deposits::deposit(&acting, options, upload).await.map_err(|problem| {
-            match problem.wrong_digest {
-                true => Problem::new(
-                    StatusCode::PRECONDITION_FAILED,
-                    ErrorKind::Invalid,
-                    problem.detail,
-                ),
-                false => problem,
+        acting.deposit(upload, options).await.map_err(|problem| match problem.wrong_digest {
+            true => {
+                Problem::new(StatusCode::PRECONDITION_FAILED, ErrorKind::Invalid, problem.detail)
             }
+            false => problem,
         })?;
     let location = [(header::LOCATION, documents::edit_iri(&root, &deposit))];
     Ok((StatusCode::CREATED, location, documents::receipt(&root, &deposit)).into_response())
@@ -130,16 +125,16 @@ fn options(headers: &HeaderMap) -> Answer<DepositOptions> {
 }
 
 async fn receipt(acting: Acting, root: Root, Id(id): Id<DepositId>) -> Answer {
-    Ok(documents::receipt(&root, &within_reach(&acting, id).await?))
+    Ok(documents::receipt(&root, &acting.repository.deposit_info(id).await?))
 }
 
 async fn statement(acting: Acting, root: Root, Id(id): Id<DepositId>) -> Answer {
-    Ok(documents::statement(&root, &within_reach(&acting, id).await?))
+    Ok(documents::statement(&root, &acting.repository.deposit_info(id).await?))
 }
 
 async fn media(acting: Acting, Id(id): Id<DepositId>, headers: HeaderMap) -> Answer {
     refuse_mediation(&headers)?;
-    let deposit = within_reach(&acting, id).await?;
+    let deposit = acting.repository.deposit_info(id).await?;
     let iri = packaging::for_download(stated(&headers, "accept-packaging").as_deref())?;
     let Some(item) = deposit.item else {
         return Err(Problem::not_found(format!(

@@ -1,0 +1,91 @@
+//! A request's caller at work, and the steps that several doors take for them.
+
+use axum::extract::FromRequestParts;
+use axum::http::request::Parts;
+use dal_core::ingest::{DepositInfo, DepositOptions, Ingest, ItemQuery};
+use dal_core::{Concern, Contractor, Name, Repository, Result, Store};
+use futures::{StreamExt, TryStreamExt};
+
+use super::Upload;
+use crate::Caller;
+use crate::server::App;
+use crate::wire::pages::ItemPage;
+use crate::wire::{Answer, Problem};
+
+/// The caller, and the repository as they may use it.
+#[derive(Clone)]
+pub(crate) struct Acting {
+    pub(crate) app: App,
+    pub(crate) caller: Caller,
+    pub(crate) repository: Repository,
+}
+
+impl FromRequestParts<App> for Acting {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Answer<Self> {
+        let caller = parts.extensions.get::<Caller>().cloned();
+        let caller = caller.ok_or_else(|| Problem::unauthorized("this needs a token"))?;
+        Ok(Self { repository: caller.view_of(&app.repository), app: app.clone(), caller })
+    }
+}
+
+/// Runs `change` as a task of its own, so that a caller who hangs up leaves nothing half done.
+pub(crate) async fn to_its_end<T: Send + 'static>(
+    change: impl Future<Output = Result<T>> + Send + 'static,
+) -> Result<T> {
+    tokio::spawn(change).await?
+}
+
+impl Acting {
+    pub(crate) fn store(&self) -> &Store {
+        self.repository.store()
+    }
+
+    pub(crate) fn ingest(&self) -> Result<Ingest> {
+        self.repository.ingest()
+    }
+
+    /// The contractor that a request is about: the one that it names, or else the caller's own.
+    pub(crate) fn contractor(&self, named: Option<Contractor>) -> Answer<Option<Contractor>> {
+        match named {
+            Some(named) if !self.repository.reaches(&named) => {
+                Err(Problem::forbidden(format!("the token is not for {named}")))
+            }
+            named => Ok(named.or(self.caller.contractor.clone())),
+        }
+    }
+
+    pub(crate) async fn deposit(
+        &self,
+        upload: Upload,
+        options: DepositOptions,
+    ) -> Answer<DepositInfo> {
+        let ingest = self.ingest()?;
+        let deposit = to_its_end(async move {
+            let Upload { body, slot: _slot, .. } = upload;
+            ingest.deposit(body, options).await
+        });
+        Ok(self.repository.with_namesakes(deposit.await?).await?)
+    }
+
+    pub(crate) async fn submit_transfer(
+        &self,
+        contractor: Contractor,
+        file: Name,
+    ) -> Answer<DepositInfo> {
+        let ingest = self.ingest()?;
+        let contractor = self.contractor(Some(contractor))?.unwrap_or_default();
+        Ok(to_its_end(async move { ingest.submit_transfer(&contractor, &file).await }).await?)
+    }
+
+    /// Up to `limit` of the items within reach. `limit` is at least 1.
+    pub(crate) async fn items(&self, mut query: ItemQuery, limit: usize) -> Answer<ItemPage> {
+        if let Some(after) = query.after {
+            self.repository.require(Concern::Item(after)).await?;
+        }
+        query.contractor = self.contractor(query.contractor)?;
+        let items: Vec<_> = self.ingest()?.items(query).take(limit).try_collect().await?;
+        Ok(ItemPage { next: items.get(limit - 1).map(|last| last.id), items })
+    }
+}
