@@ -39,8 +39,7 @@ pub use dal_backends::config::ServerSettings;
 pub use dal_core::report::{ReportFormat, ReportOptions};
 pub use report::report;
 pub use server::{Listener, Server, ServerBuilder};
-
-use background::jobs::Task;
+pub use wire::{Offered, Way};
 
 fn error(kind: dal_core::ErrorKind, message: impl std::fmt::Display) -> dal_core::Error {
     dal_core::Error::new(kind, message)

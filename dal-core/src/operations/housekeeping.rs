@@ -152,7 +152,7 @@ impl Operation for CheckRebuild {
 }
 
 /// What went with a node.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Forgotten {
     /// The objects that only its staging held.

@@ -138,7 +138,7 @@ impl Operation for ListLosses {
 }
 
 /// What is left of a purge.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Purged {
     /// The objects that still have a copy which could not be deleted yet.

@@ -10,13 +10,14 @@ use dal_core::ingest::{
     DepositId, DepositInfo, DepositOptions, Item, ItemDetail, ItemId, ItemQuery, Publication,
     Published, StagedFile,
 };
+use dal_core::operations::Publish;
 use dal_core::{Contractor, ErrorKind, Name, Observer, Result};
 use futures::stream::BoxStream;
 
 use super::{Client, with_query};
+use crate::error;
 use crate::wire::headers::{MODE, REPR_DIGEST, WARNING, encoded, stated_digest};
 use crate::wire::pages::{DepositPage, EntityPage, ItemPage};
-use crate::{Task, error};
 
 fn text(value: Option<impl ToString>) -> Option<String> {
     value.map(|value| value.to_string())
@@ -234,7 +235,7 @@ impl Client {
 
     /// Brings the DIP area in line with today's rights.
     pub async fn publish(&self, observer: &Observer<Publication>) -> Result<Published> {
-        self.follow(Task::Publish, observer).await
+        self.run_with(Publish::new(), observer).await
     }
 
     /// Puts the entities of a DCP document.

@@ -1,51 +1,16 @@
 //! Long work. Each method submits a job and follows it to its end.
 
-use axum::http::Method;
+use dal_core::operations::{
+    AddTier, CheckRebuild, ForgetNode, Preserve, Purge, Repair, ReplaceTier, RetireTier,
+};
 use dal_core::{
     AuditOptions, Container, Finding, Findings, NodeId, Object, ObjectId, Observer,
     PreserveOptions, Preserved, PurgeOutcome, Rebuilt, Result, RetireOptions, TierName,
 };
-use serde::de::DeserializeOwned;
-use serde_json::Value;
 
 use super::Client;
-use crate::Task;
-use crate::wire::jobs::{Job, Line, Output};
 
 impl Client {
-    /// The job goes on if this is dropped.
-    pub(super) async fn follow<T: DeserializeOwned, R: DeserializeOwned>(
-        &self,
-        task: Task,
-        observer: &Observer<T>,
-    ) -> Result<R> {
-        let job: Job = self.call(self.request(Method::POST, "/v1/jobs").json(&task)).await?;
-        let (id, mut after) = (job.id, 0);
-        loop {
-            let Output { job, lines, next } =
-                self.fetch(&format!("/v1/jobs/{id}/output?after={after}")).await?;
-            observer.progress().set(job.done, job.total);
-            if lines.is_empty() && job.ended.is_some() {
-                return job.outcome();
-            }
-            for line in lines {
-                match line {
-                    Line::Warning(warning) => observer.warn(warning),
-                    Line::Result(value) => match serde_json::from_value(value) {
-                        Ok(result) => observer.report(result),
-                        Err(error) => observer
-                            .warn(format_args!("a result of job {id} is not understood: {error}")),
-                    },
-                }
-            }
-            after = next;
-        }
-    }
-
-    async fn quietly(&self, task: Task) -> Result<()> {
-        self.follow::<Value, ()>(task, &Observer::default()).await
-    }
-
     /// Preserves what is in the staging of the node that answers.
     pub async fn preserve(&self) -> Result<Preserved> {
         self.preserve_with(PreserveOptions::default(), &Observer::default()).await
@@ -57,7 +22,7 @@ impl Client {
         options: PreserveOptions,
         observer: &Observer<Container>,
     ) -> Result<Preserved> {
-        self.follow(Task::Preserve { only_due: options.only_due }, observer).await
+        self.run_with(Preserve::new().only_due(options.only_due), observer).await
     }
 
     /// Reads the copies that are due, and records the results.
@@ -66,17 +31,17 @@ impl Client {
         options: AuditOptions,
         observer: &Observer<Finding>,
     ) -> Result<Findings> {
-        self.follow(Task::Audit(options), observer).await
+        self.run_with(options, observer).await
     }
 
     /// Heals damaged and missing copies, and fills new tiers.
     pub async fn repair(&self, observer: &Observer<Finding>) -> Result<Findings> {
-        self.follow(Task::Repair { dry_run: false }, observer).await
+        self.run_with(Repair::new(), observer).await
     }
 
     /// Reports the copies that a repair would write.
     pub async fn plan_repair(&self, observer: &Observer<Finding>) -> Result<Findings> {
-        self.follow(Task::Repair { dry_run: true }, observer).await
+        self.run_with(Repair::new().dry_run(true), observer).await
     }
 
     /// Removes objects for good. Gives how many still have a copy that could not be deleted yet.
@@ -86,19 +51,17 @@ impl Client {
         reason: &str,
         observer: &Observer<PurgeOutcome>,
     ) -> Result<u64> {
-        let totals: Value =
-            self.follow(Task::Purge { ids: ids.into(), reason: reason.into() }, observer).await?;
-        Ok(totals["pending"].as_u64().unwrap_or(ids.len() as u64))
+        Ok(self.run_with(Purge::new(ids.into(), reason.into()), observer).await?.pending)
     }
 
     /// Takes a tier of the server's configuration into use.
     pub async fn add_tier(&self, name: &TierName) -> Result<()> {
-        self.quietly(Task::AddTier { tier: name.clone() }).await
+        self.run(AddTier::new(name.clone())).await
     }
 
     /// Accepts another medium in a tier's place.
     pub async fn replace_tier(&self, name: &TierName) -> Result<()> {
-        self.quietly(Task::ReplaceTier { tier: name.clone() }).await
+        self.run(ReplaceTier::new(name.clone())).await
     }
 
     /// Takes a tier out of use, once the server has read the copies that it will rely on.
@@ -113,18 +76,16 @@ impl Client {
         options: RetireOptions,
         observer: &Observer<()>,
     ) -> Result<()> {
-        let task = Task::RetireTier { tier: name.clone(), no_verify: options.no_verify };
-        self.follow(task, observer).await
+        self.run_with(RetireTier::new(name.clone()).no_verify(options.no_verify), observer).await
     }
 
     /// The drill. The server makes the scratch index.
     pub async fn check_rebuild(&self, observer: &Observer<Container>) -> Result<Rebuilt> {
-        self.follow(Task::CheckRebuild, observer).await
+        self.run_with(CheckRebuild::new(), observer).await
     }
 
     /// Gives up a node, and reports and counts the objects that only its staging held.
     pub async fn forget_node(&self, node: NodeId, observer: &Observer<Object>) -> Result<u64> {
-        let totals: Value = self.follow(Task::ForgetNode { node }, observer).await?;
-        Ok(totals["objects"].as_u64().unwrap_or_default())
+        Ok(self.run_with(ForgetNode::new(node), observer).await?.objects)
     }
 }

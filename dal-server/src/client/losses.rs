@@ -5,14 +5,15 @@ use std::sync::Arc;
 use axum::http::{Method, header};
 use dal_core::backend::ByteStream;
 use dal_core::ingest::{LostFile, PlaceInItem};
+use dal_core::operations::AcceptLoss;
 use dal_core::{Accepted, Comparison, Digest, ErrorKind, Loss, Object, Observer, Result, Sought};
 use uuid::Uuid;
 
 use super::Client;
 use super::objects::measured;
 use crate::doors::api::losses::{Files, Membership};
+use crate::error;
 use crate::wire::headers::{REPR_DIGEST, stated_digest};
-use crate::{Task, error};
 
 /// About the most JSON in one request, which is well within what the server takes.
 const REQUEST_BYTES: usize = 3 << 20;
@@ -64,6 +65,6 @@ impl Client {
         reason: &str,
         observer: &Observer<Loss>,
     ) -> Result<Accepted> {
-        self.follow(Task::AcceptLoss { ids: ids.into(), reason: reason.into() }, observer).await
+        self.run_with(AcceptLoss::new(ids.into(), reason.into()), observer).await
     }
 }

@@ -6,6 +6,7 @@ mod ingest;
 mod jobs;
 mod losses;
 mod objects;
+mod operations;
 mod peers;
 
 use std::{path::Path, sync::Arc, time::Duration};

@@ -29,9 +29,9 @@ pub(crate) struct Shared {
     pub(crate) tokens: Tokens,
     pub(crate) sessions: Sessions,
     pub(crate) delegate: Delegate,
-    pub(crate) jobs: Jobs,
+    pub(crate) jobs: Arc<Jobs>,
     pub(crate) peers: Peers,
-    pub(crate) metrics: Metrics,
+    pub(crate) metrics: Arc<Metrics>,
     pub(crate) uploads: Arc<Semaphore>,
     /// An upload was refused for want of room.
     pub(crate) staging_full: Notify,
@@ -97,11 +97,13 @@ impl ServerBuilder {
         if let Some(url) = &settings.node_url {
             store.announce(url).await?;
         }
+        let peers = Peers::new(store.clone(), delegate.secret.clone());
+        let metrics = Arc::new(Metrics::new());
         Ok(Server(Arc::new(Shared {
-            jobs: Jobs::start(&store).await,
-            peers: Peers::new(store.clone(), delegate.secret.clone()),
+            jobs: Jobs::start(&repository, peers.clone(), metrics.clone()).await,
+            peers,
             sessions: Sessions::new(&store),
-            metrics: Metrics::new(),
+            metrics,
             url: settings.node_url.clone().map(OnceLock::from).unwrap_or_default(),
             uploads: Arc::new(Semaphore::new(settings.max_uploads)),
             staging_full: Notify::new(),

@@ -1,6 +1,6 @@
 //! A job, as its caller follows it.
 
-use dal_core::{Error, ErrorKind, NodeId, Result};
+use dal_core::{Error, ErrorKind, NodeId, Result, Store};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::Value;
@@ -54,6 +54,24 @@ pub(crate) struct Job {
 }
 
 impl Job {
+    /// A new one, of whoever `store` acts as.
+    pub(crate) fn queued(kind: &str, store: &Store) -> Self {
+        Self {
+            id: store.new_id(),
+            kind: kind.into(),
+            state: JobState::Queued,
+            node: store.node(),
+            who: store.who().into(),
+            submitted: store.now(),
+            ended: None,
+            done: 0,
+            total: 0,
+            result: Value::Null,
+            error: None,
+            error_kind: None,
+        }
+    }
+
     pub(crate) fn end(self, outcome: Result<Value>, now: Timestamp) -> Self {
         let job = Self { ended: Some(now), ..self };
         match outcome {

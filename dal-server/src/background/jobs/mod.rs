@@ -3,23 +3,29 @@
 //! Each has a row in the index, so any node can tell of it. Its progress and its output are in the
 //! process that runs it.
 
+mod kinds;
+mod purge;
+mod request;
 mod run;
 mod task;
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use dal_core::{Error, ErrorKind, Result, Store, Values};
+use dal_core::{Error, ErrorKind, Repository, Result, Values};
 use futures::TryStreamExt;
 use parking_lot::Mutex;
 use run::Run;
 pub(crate) use task::Task;
+use task::{Lane, Worker};
 use tokio::task::JoinSet;
 use uuid::Uuid;
 
-use crate::error;
-use crate::http::Acting;
+use crate::access::Access::Whole;
+use crate::client::Peers;
+use crate::metrics::Metrics;
 use crate::wire::jobs::{Job, JobState, Output};
 use crate::wire::{Answer, Problem};
+use crate::{Caller, error};
 
 /// The most jobs that may be queued or running on one node.
 const MAX_WAITING: usize = 256;
@@ -34,18 +40,32 @@ fn key(id: Uuid) -> String {
 }
 
 pub(crate) struct Jobs {
-    store: Store,
+    repository: Repository,
+    peers: Peers,
+    metrics: Arc<Metrics>,
     rows: Values<Job>,
     runs: Mutex<BTreeMap<Uuid, Arc<Run>>>,
     tasks: Mutex<JoinSet<()>>,
-    lanes: [tokio::sync::Mutex<()>; 5],
+    lanes: [tokio::sync::Mutex<()>; Lane::COUNT],
 }
 
 impl Jobs {
     /// Ends the rows of the jobs that this node's last process left.
-    pub(crate) async fn start(store: &Store) -> Self {
-        let (runs, tasks, lanes) = Default::default();
-        let jobs = Self { store: store.clone(), rows: store.values("job"), runs, tasks, lanes };
+    pub(crate) async fn start(
+        repository: &Repository,
+        peers: Peers,
+        metrics: Arc<Metrics>,
+    ) -> Arc<Self> {
+        let store = repository.store();
+        let jobs = Arc::new(Self {
+            repository: repository.clone(),
+            peers,
+            metrics,
+            rows: store.values("job"),
+            runs: Mutex::default(),
+            tasks: Mutex::default(),
+            lanes: Default::default(),
+        });
         for job in jobs.newest(ROWS_KEPT).await.unwrap_or_default() {
             if job.node == store.node() && job.ended.is_none() {
                 let stopped = error(
@@ -70,40 +90,34 @@ impl Jobs {
         }
     }
 
-    pub(crate) async fn submit(&self, acting: &Acting, task: Task) -> Answer<Arc<Run>> {
-        let (id, submitted, node) = (self.store.new_id(), self.store.now(), self.store.node());
-        let (ended, done, total, result, error, error_kind) = Default::default();
-        let (kind, who) = (task.kind(), acting.store().who().into());
-        let job = Job {
-            id,
-            kind,
-            state: JobState::Queued,
-            node,
-            who,
-            submitted,
-            ended,
-            done,
-            total,
-            result,
-            error,
-            error_kind,
+    /// Starts a job, if the caller's role allows its kind.
+    pub(crate) async fn submit(self: &Arc<Self>, caller: &Caller, task: Task) -> Answer<Arc<Run>> {
+        Whole(task.role).admit(caller)?;
+        let worker = Worker {
+            repository: caller.view_of(&self.repository),
+            caller: caller.clone(),
+            peers: self.peers.clone(),
         };
-        let run = self.admit(job)?;
-        let (acting, own, (saved, is_saved)) =
-            (acting.clone(), run.clone(), tokio::sync::oneshot::channel());
-        {
-            let mut tasks = self.tasks.lock();
-            while tasks.try_join_next().is_some() {}
-            tasks.spawn(async move {
-                let jobs = &acting.app.jobs;
-                jobs.save(&own.job()).await;
+        let run = self.admit(Job::queued(task.kind, worker.repository.store()))?;
+        let (saved, is_saved) = tokio::sync::oneshot::channel();
+        self.spawn({
+            let jobs = self.clone();
+            let run = run.clone();
+            async move {
+                jobs.save(&run.job()).await;
                 let _ = saved.send(());
-                jobs.carry_out(task, &acting, &own).await;
-            });
-        }
+                jobs.carry_out(task, worker, &run).await;
+            }
+        });
         // Once the caller has its id, any node must know it.
         let _ = is_saved.await;
         Ok(run)
+    }
+
+    fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) {
+        let mut tasks = self.tasks.lock();
+        while tasks.try_join_next().is_some() {}
+        tasks.spawn(work);
     }
 
     fn admit(&self, job: Job) -> Answer<Arc<Run>> {
@@ -119,12 +133,12 @@ impl Jobs {
         Ok(runs.entry(job.id).or_insert(Arc::new(Run::new(job))).clone())
     }
 
-    async fn carry_out(&self, task: Task, acting: &Acting, run: &Arc<Run>) {
-        let _turn = self.lanes[task.lane()].lock().await;
+    async fn carry_out(&self, task: Task, worker: Worker, run: &Arc<Run>) {
+        let _turn = self.lanes[task.lane as usize].lock().await;
         run.set(Job { state: JobState::Running, ..run.job() });
-        let outcome = task.carry_out(acting, run).await;
-        let job = run.job().end(outcome, self.store.now());
-        acting.app.metrics.count_run(&job.kind, job.state == JobState::Done);
+        let outcome = (task.work)(worker, run.clone()).await;
+        let job = run.job().end(outcome, self.repository.store().now());
+        self.metrics.count_run(&job.kind, job.state == JobState::Done);
         self.save(&job).await;
         run.set(job);
     }
@@ -158,7 +172,7 @@ impl Jobs {
             return Ok(run.job());
         }
         match self.row(id).await? {
-            job if job.ended.is_none() && job.node != self.store.node() => {
+            job if job.ended.is_none() && job.node != self.repository.store().node() => {
                 Err(Self::elsewhere(&job))
             }
             job => Ok(job),
@@ -170,7 +184,7 @@ impl Jobs {
             return run.output(after).await;
         }
         match self.row(id).await? {
-            job if job.node != self.store.node() => Err(Self::elsewhere(&job)),
+            job if job.node != self.repository.store().node() => Err(Self::elsewhere(&job)),
             job if job.state == JobState::Failed => {
                 Ok(Output { job, lines: Vec::new(), next: after })
             }

@@ -1,183 +1,117 @@
-//! The kinds of long work, and what each does.
+//! An operation of any kind, ready to run as a job.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::sync::Arc;
 
-use dal_backends::redb::RedbIndex;
-use dal_core::{
-    AuditOptions, ErrorKind, NodeId, ObjectId, Observer, PreserveOptions, PurgeOutcome, Result,
-    RetireOptions, TierName,
-};
-use serde::{Deserialize, Serialize};
+use dal_core::operations::Operation;
+use dal_core::{Observer, Repository, Result};
+use futures::future::BoxFuture;
 use serde_json::{Value, json};
+use utoipa::ToSchema;
+use utoipa::openapi::{RefOr, Schema};
 
 use super::run::Run;
-use crate::Role;
-use crate::http::Acting;
+use crate::client::Peers;
+use crate::wire::arguments_of;
+use crate::{Caller, Role};
 
-/// Long work. Each kind does what the method of [`Store`](dal_core::Store) with its name does.
-#[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
-#[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
-pub(crate) enum Task {
-    /// Preserves what is in this node's staging.
-    Preserve {
-        /// Leave the containers open that are neither full nor past a closing time.
-        #[serde(default)]
-        only_due: bool,
-    },
-    /// Reads copies, and records the results.
-    Audit(AuditOptions),
-    /// Heals copies, and fills new tiers.
-    Repair {
-        /// Only say what would be written.
-        #[serde(default)]
-        dry_run: bool,
-    },
-    /// Gives up lost objects or containers.
-    AcceptLoss {
-        /// The objects or containers.
-        ids: Vec<uuid::Uuid>,
-        /// Why.
-        reason: String,
-    },
-    /// Removes objects for good.
-    Purge {
-        /// The objects.
-        ids: Vec<ObjectId>,
-        /// Why.
-        reason: String,
-    },
-    /// Reads the configuration again, and takes a tier into use.
-    AddTier {
-        /// The tier.
-        tier: TierName,
-    },
-    /// Reads the configuration again, and accepts another medium in a tier's place.
-    ReplaceTier {
-        /// The tier.
-        tier: TierName,
-    },
-    /// Takes a tier out of use.
-    RetireTier {
-        /// The tier.
-        tier: TierName,
-        /// Read none of the copies that the store will rely on.
-        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-        no_verify: bool,
-    },
-    /// Rebuilds a scratch index, and compares it with the live one.
-    CheckRebuild,
-    /// Brings the DIP area in line with today's rights.
+/// Jobs of one lane wait for each other.
+#[derive(Clone, Copy)]
+pub(super) enum Lane {
+    Preserve,
+    Audit,
+    DryRun,
     Publish,
-    /// Gives up another node.
-    ForgetNode {
-        /// The node.
-        node: NodeId,
-    },
+    Change,
+}
+
+impl Lane {
+    pub(super) const COUNT: usize = Self::Change as usize + 1;
+}
+
+/// What a job works with.
+pub(super) struct Worker {
+    /// As the caller may use it.
+    pub(super) repository: Repository,
+    pub(super) caller: Caller,
+    pub(super) peers: Peers,
+}
+
+type Work = Box<dyn FnOnce(Worker, Arc<Run>) -> BoxFuture<'static, Result<Value>> + Send>;
+
+pub(crate) struct Task {
+    pub(super) kind: &'static str,
+    /// The least that its caller needs.
+    pub(crate) role: Role,
+    pub(super) lane: Lane,
+    pub(super) work: Work,
 }
 
 impl Task {
-    pub(crate) fn kind(&self) -> String {
-        json!(self)["kind"].as_str().unwrap_or_default().into()
-    }
-
-    pub(crate) fn role(&self) -> Role {
-        if matches!(self, Self::Preserve { .. } | Self::Publish) {
-            Role::Write
-        } else {
-            Role::Admin
-        }
-    }
-
-    /// Tasks of one lane wait for each other.
-    pub(super) fn lane(&self) -> usize {
-        match self {
-            Self::Preserve { .. } => 0,
-            Self::Audit(AuditOptions { dry_run: false, .. }) => 1,
-            Self::Audit(_) | Self::Repair { dry_run: true } => 2,
-            Self::Publish => 3,
-            _ => 4,
-        }
-    }
-
-    pub(super) async fn carry_out(self, acting: &Acting, run: &Arc<Run>) -> Result<Value> {
-        let (app, store) = (&acting.app, acting.store());
-        if matches!(self, Self::AddTier { .. } | Self::ReplaceTier { .. }) {
-            app.repository.reload_tiers().await?;
-        }
-        Ok(match self {
-            Self::Preserve { only_due } => {
-                let mut options = PreserveOptions::default();
-                options.only_due = only_due;
-                json!(store.preserve_with(options, &run.observer()).await?)
-            }
-            Self::Audit(options) => json!(store.audit(options, &run.observer()).await?),
-            Self::Repair { dry_run: true } => json!(store.plan_repair(&run.observer()).await?),
-            Self::Repair { dry_run: false } => json!(store.repair(&run.observer()).await?),
-            Self::AcceptLoss { ids, reason } => {
-                json!(store.accept_loss(&ids, &reason, &run.observer()).await?)
-            }
-            Self::Purge { ids, reason } => {
-                json!({ "pending": purge(acting, ids, &reason, &run.observer()).await? })
-            }
-            Self::AddTier { tier } => json!(store.add_tier(&tier).await?),
-            Self::ReplaceTier { tier } => json!(store.replace_tier(&tier).await?),
-            Self::RetireTier { tier, no_verify } => {
-                let mut options = RetireOptions::default();
-                options.no_verify = no_verify;
-                json!(store.retire_tier_with(&tier, options, &run.observer()).await?)
-            }
-            Self::CheckRebuild => {
-                // Beside the real index, since the system's temporary folder may be small.
-                let beside =
-                    app.folder.as_ref().and_then(|folder| tempfile::tempdir_in(folder).ok());
-                let scratch = beside.map_or_else(tempfile::tempdir, Ok)?;
-                let index = Arc::new(RedbIndex::new(scratch.path().join("index.redb")));
-                json!(store.check_rebuild(index, &run.observer()).await?)
-            }
-            Self::Publish => json!(acting.ingest()?.publish(&run.observer()).await?),
-            Self::ForgetNode { node } => {
-                json!({ "objects": store.forget_node(node, &run.observer()).await? })
-            }
-        })
+    pub(super) fn new<O: Operation, F: Future<Output = Result<O::Outcome>> + Send + 'static>(
+        kind: &'static str,
+        role: Role,
+        lane: fn(&O) -> Lane,
+        carry_out: fn(O, Worker, Observer<O::Report>) -> F,
+        operation: O,
+    ) -> Self {
+        let lane = lane(&operation);
+        let work: Work = Box::new(move |worker, run| {
+            let outcome = carry_out(operation, worker, run.observer());
+            Box::pin(async move { Ok(json!(outcome.await?)) })
+        });
+        Self { kind, role, lane, work }
     }
 }
 
-/// Each object that is still in a node's staging is purged by that node.
-async fn purge(
-    acting: &Acting,
-    ids: Vec<ObjectId>,
-    reason: &str,
-    observer: &Observer<PurgeOutcome>,
-) -> Result<u64> {
-    let (store, mut by_node) = (acting.store(), BTreeMap::<_, Vec<_>>::new());
-    for id in ids {
-        let holder = match store.stat(id).await {
-            Ok(info) if info.state < dal_core::ContainerState::Preserved => {
-                store.container(info.object.container).await?.node
-            }
-            Err(error) if !error.is(ErrorKind::Purged) => return Err(error),
-            _ => store.node(),
-        };
-        let is_peer = holder != store.node() && store.node_url(holder).await?.is_some();
-        by_node.entry(is_peer.then_some(holder)).or_default().push(id);
-    }
-    let mut pending = 0;
-    for (node, ids) in by_node {
-        pending += match node {
-            Some(node) => {
-                acting
-                    .app
-                    .peers
-                    .client(node, &acting.caller)
-                    .await?
-                    .purge(&ids, reason, observer)
-                    .await?
-            }
-            None if let Ok(ingest) = acting.ingest() => {
-                ingest.purge(&ids, reason, observer).await?
-            }
-            None => store.purge(&ids, reason, observer).await?,
-        };
-    }
-    Ok(pending)
+pub(super) async fn on_this_node<O: Operation>(
+    operation: O,
+    worker: Worker,
+    observer: Observer<O::Report>,
+) -> Result<O::Outcome> {
+    worker.repository.run_with(operation, &observer).await
 }
+
+/// What a request's `kind` stands for.
+pub(super) struct Kind {
+    pub(super) name: &'static str,
+    /// Reads the request's other fields.
+    pub(super) parse: fn(Value) -> serde_json::Result<Task>,
+    pub(super) schema: fn() -> RefOr<Schema>,
+    /// Adds the named schemas that its own refers to.
+    pub(super) schemas: fn(&mut Vec<(String, RefOr<Schema>)>),
+}
+
+impl Kind {
+    pub(super) fn of<O: Operation + ToSchema + Into<Task>>(name: &'static str) -> Self {
+        let parse = |fields| {
+            let fields = if arguments_of::<O>("").is_some() { fields } else { json!({}) };
+            serde_json::from_value::<O>(fields).map(Into::into)
+        };
+        Self { name, parse, schema: O::schema, schemas: O::schemas }
+    }
+}
+
+/// Takes lines of `"kind", role => Operation, lane;`. After the lane, a function may take the place
+/// of [`on_this_node`].
+macro_rules! jobs {
+    ($($name:literal, $role:expr => $operation:ty, $lane:expr $(, $carry_out:path)?;)+) => {
+        $(
+            impl crate::Offered for $operation {
+                const WAY: crate::Way = crate::Way::Job($name);
+            }
+
+            impl From<$operation> for Task {
+                fn from(operation: $operation) -> Self {
+                    Self::new::<$operation, _>($name, $role, $lane, jobs!(@by $($carry_out)?), operation)
+                }
+            }
+        )+
+
+        pub(super) fn all() -> Vec<Kind> {
+            vec![$(Kind::of::<$operation>($name)),+]
+        }
+    };
+    (@by) => { super::task::on_this_node };
+    (@by $carry_out:path) => { $carry_out };
+}
+pub(super) use jobs;

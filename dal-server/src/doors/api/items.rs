@@ -10,7 +10,7 @@ use axum::response::{IntoResponse, Response};
 use dal_core::Concern;
 use dal_core::Contractor;
 use dal_core::ingest::{Bag, ItemDetail, ItemId, ItemQuery};
-use futures::{StreamExt, TryStreamExt};
+use futures::TryStreamExt;
 use serde::Deserialize;
 use utoipa::ToSchema;
 

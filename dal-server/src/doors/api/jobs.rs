@@ -6,12 +6,13 @@ use serde::Deserialize;
 use uuid::Uuid;
 
 use super::made;
+use crate::Role;
 use crate::access::Access::Whole;
+use crate::background::jobs::Task;
 use crate::http::Relay;
 use crate::http::{Acting, Base, Id, JsonBody, Query, Route};
 use crate::wire::Answer;
 use crate::wire::jobs::{Job, Output};
-use crate::{Role, Task};
 
 pub(super) fn routes() -> Vec<Route> {
     let write = Whole(Role::Write);
@@ -40,8 +41,7 @@ pub(super) fn routes() -> Vec<Route> {
 }
 
 async fn submit(acting: Acting, base: Base, JsonBody(task): JsonBody<Task>) -> Answer {
-    Whole(task.role()).admit(&acting.caller)?;
-    let job = acting.app.jobs.submit(&acting, task).await?.job();
+    let job = acting.app.jobs.submit(&acting.caller, task).await?.job();
     Ok(made(StatusCode::ACCEPTED, base, format!("/v1/jobs/{}", job.id), job))
 }
 

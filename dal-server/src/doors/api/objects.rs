@@ -6,6 +6,7 @@ use axum::Json;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use dal_core::Concern;
+use dal_core::operations::Purge;
 use dal_core::{
     Event, Finding, Health, ListOptions, Metadata, Name, Object, ObjectId, ObjectInfo, Observer,
     PurgeOutcome, PutOptions, TxId,
@@ -16,13 +17,13 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::made;
+use crate::Role;
 use crate::access::Access::{Own, Whole};
 use crate::http::Relay;
 use crate::http::{Acting, Base, Id, Query, Route, Upload, blank_as_none, form};
 use crate::wire::headers::{IDEMPOTENCY_KEY, META, MODE};
 use crate::wire::pages::{ObjectPage, cursor, page_size, parse_cursor};
 use crate::wire::{Answer, Problem};
-use crate::{Role, Task};
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
@@ -215,7 +216,7 @@ async fn purge(
     Id(id): Id<ObjectId>,
     Query(PurgeQuery { reason }): Query<PurgeQuery>,
 ) -> Answer {
-    let run = acting.app.jobs.submit(&acting, Task::Purge { ids: vec![id], reason }).await?;
+    let run = acting.app.jobs.submit(&acting.caller, Purge::new(vec![id], reason).into()).await?;
     let outcome: PurgeOutcome = run.only_result().await?;
     let status = if outcome.pending.is_empty() { StatusCode::OK } else { StatusCode::ACCEPTED };
     Ok((status, Json(outcome)).into_response())

@@ -1,5 +1,6 @@
 //! Starting an audit, a repair or a preserve, and watching it.
 
+use dal_core::operations::{Preserve, Repair};
 use dal_core::{AuditOptions, CheckResult, ContainerId, Finding, Result};
 use maud::{Markup, html};
 use serde::Deserialize;
@@ -7,12 +8,13 @@ use uuid::Uuid;
 
 use super::widgets::{self, empty, live};
 use super::{Frame, ROWS, route};
+use crate::Role;
 use crate::access::Access::Whole;
+use crate::background::jobs::Task;
 use crate::http::{Acting, Form, Id, Route, blank_as_none};
 use crate::markup::{Tone, count, sentence, size, table, time};
 use crate::wire::jobs::{Job, JobState, Line};
 use crate::wire::{Answer, Problem};
-use crate::{Role, Task};
 
 /// What the console can start: each kind, its button, and what it does.
 const KINDS: [(&str, &str, &str); 4] = [
@@ -48,9 +50,9 @@ fn task(kind: &str, container: Option<ContainerId>) -> Option<Task> {
     let mut audit = AuditOptions::default();
     (audit.all, audit.container) = (kind == "audit-all", container);
     match kind {
-        "preserve" => Some(Task::Preserve { only_due: false }),
-        "audit" | "audit-all" => Some(Task::Audit(audit)),
-        "repair" => Some(Task::Repair { dry_run: false }),
+        "preserve" => Some(Preserve::new().into()),
+        "audit" | "audit-all" => Some(audit.into()),
+        "repair" => Some(Repair::new().into()),
         _ => None,
     }
 }
@@ -62,7 +64,7 @@ pub(super) fn button(
     label: &str,
     container: Option<ContainerId>,
 ) -> Markup {
-    html! { @if task(kind, container).is_some_and(|task| frame.may(Whole(task.role()))) {
+    html! { @if task(kind, container).is_some_and(|task| frame.may(Whole(task.role))) {
         (frame.form("/console/jobs", html! {
             @if let Some(id) = container { input type="hidden" name="container" value=(id); }
             button.primary name="kind" value=(kind) { (label) }
@@ -81,8 +83,7 @@ struct Order {
 async fn start(acting: Acting, frame: Frame, Form(order): Form<Order>) -> Answer {
     let task = task(&order.kind, order.container)
         .ok_or_else(|| Problem::bad_request("there is no such kind of job"))?;
-    Whole(task.role()).admit(&acting.caller)?;
-    let job = acting.app.jobs.submit(&acting, task).await?.job();
+    let job = acting.app.jobs.submit(&acting.caller, task).await?.job();
     Ok(frame.redirect(format_args!("/console/jobs/{}", job.id)))
 }
 
