@@ -1,6 +1,7 @@
 //! The store's state, and tokens.
 
 use axum::http::Method;
+use dal_core::operations::{GetContainer, GetStatus};
 use dal_core::{Container, ContainerId, Result, Status};
 use futures::stream::BoxStream;
 use uuid::Uuid;
@@ -14,12 +15,12 @@ use dal_core::{Observer, backend::ByteStream};
 impl Client {
     /// The store's health at a glance.
     pub async fn status(&self) -> Result<Status> {
-        self.fetch("/v1/status").await
+        self.run(GetStatus::new()).await
     }
 
     /// One container, with its copies.
     pub async fn container(&self, id: ContainerId) -> Result<Container> {
-        self.fetch(&format!("/v1/containers/{id}")).await
+        self.run(GetContainer::new(id)).await
     }
 
     /// Every container, oldest first.

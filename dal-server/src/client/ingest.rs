@@ -10,7 +10,7 @@ use dal_core::ingest::{
     DepositId, DepositInfo, DepositOptions, Item, ItemDetail, ItemId, ItemQuery, Publication,
     Published, StagedFile,
 };
-use dal_core::operations::Publish;
+use dal_core::operations::{DeleteDeposit, GetDeposit, GetItem, Publish, RetryDeposit};
 use dal_core::{Contractor, ErrorKind, Name, Observer, Result};
 use futures::stream::BoxStream;
 
@@ -92,7 +92,7 @@ impl Client {
 
     /// One deposit, as it is now.
     pub async fn deposit_info(&self, id: DepositId) -> Result<DepositInfo> {
-        self.fetch(&format!("/v1/deposits/{id}")).await
+        self.run(GetDeposit::new(id)).await
     }
 
     /// Waits until a deposit has ended, or has met an error that it must wait out.
@@ -130,12 +130,12 @@ impl Client {
 
     /// Starts a failed deposit afresh.
     pub async fn retry_deposit(&self, id: DepositId) -> Result<DepositInfo> {
-        self.post(&format!("/v1/deposits/{id}/retry")).await
+        self.run(RetryDeposit::new(id)).await
     }
 
     /// Forgets a deposit that has ended.
     pub async fn delete_deposit(&self, id: DepositId) -> Result<DepositInfo> {
-        self.call(self.request(Method::DELETE, &format!("/v1/deposits/{id}"))).await
+        self.run(DeleteDeposit::new(id)).await
     }
 
     /// Moves a finished transfer from the server's user area to its ingest area.
@@ -170,7 +170,7 @@ impl Client {
 
     /// An item with its files, its rights and its history.
     pub async fn item_detail(&self, id: ItemId) -> Result<ItemDetail> {
-        self.fetch(&format!("/v1/items/{id}")).await
+        self.run(GetItem::new(id)).await
     }
 
     pub(super) async fn download(&self, path: &str, observer: &Observer<()>) -> Result<ByteStream> {

@@ -5,13 +5,12 @@ use std::sync::Arc;
 use axum::http::{Method, header};
 use dal_core::backend::ByteStream;
 use dal_core::ingest::{LostFile, PlaceInItem};
-use dal_core::operations::AcceptLoss;
+use dal_core::operations::{AcceptLoss, Compare, ListLosses, PlaceOf};
 use dal_core::{Accepted, Comparison, Digest, ErrorKind, Loss, Object, Observer, Result, Sought};
 use uuid::Uuid;
 
 use super::Client;
 use super::objects::measured;
-use crate::doors::api::losses::{Files, Membership};
 use crate::error;
 use crate::wire::headers::{REPR_DIGEST, stated_digest};
 
@@ -26,9 +25,7 @@ impl Client {
             bytes += serde_json::json!(file).to_string().len();
             batch.push(file.clone());
             if bytes >= REQUEST_BYTES || at + 1 == files.len() {
-                let asked = Files { files: std::mem::take(&mut batch) };
-                let request = self.request(Method::POST, "/v1/compare").json(&asked);
-                found.extend(self.call::<Vec<Comparison>>(request).await?);
+                found.extend(self.run(Compare::new(std::mem::take(&mut batch))).await?);
                 bytes = 0;
             }
         }
@@ -40,12 +37,12 @@ impl Client {
 
     /// Up to `limit` of the lost objects, and at most 1,000, each with its item.
     pub async fn losses(&self, limit: usize) -> Result<Vec<LostFile>> {
-        self.fetch(&format!("/v1/losses?limit={limit}")).await
+        self.run(ListLosses::new().limit(Some(limit))).await
     }
 
     /// The item that an object is of, if any, and its path there.
     pub async fn place_of(&self, object: &Object) -> Result<Option<PlaceInItem>> {
-        Ok(self.fetch::<Membership>(&format!("/v1/objects/{}/item", object.id)).await?.item)
+        Ok(self.run(PlaceOf::new(object.id)).await?.item)
     }
 
     /// Gives the next [`repair`](Self::repair) a file to heal lost objects from.

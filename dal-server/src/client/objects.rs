@@ -5,6 +5,9 @@ use std::{ops::Range, sync::Arc};
 use axum::http::{Method, StatusCode, header};
 use bytes::Bytes;
 use dal_core::backend::{ByteStream, stream_of};
+use dal_core::operations::{
+    Commit, GetTransaction, ListTransactions, Log, Prepare, Rollback, Stat,
+};
 use dal_core::{
     BeginOptions, Content, Digest, ErrorKind, Event, Finding, Findings, Hasher, ListOptions,
     Object, ObjectId, ObjectInfo, Observer, Page, PutOptions, Result, Transaction, TxId,
@@ -129,7 +132,7 @@ impl Client {
 
     /// Describes an object, with its copies.
     pub async fn stat(&self, id: ObjectId) -> Result<ObjectInfo> {
-        self.fetch(&format!("/v1/objects/{id}/info")).await
+        self.run(Stat::new(id)).await
     }
 
     /// A page of the committed objects, in order of name and then from oldest to newest.
@@ -171,7 +174,7 @@ impl Client {
 
     /// The history of an object or a container, oldest first.
     pub async fn log(&self, id: impl Into<uuid::Uuid>) -> Result<Vec<Event>> {
-        self.fetch(&format!("/v1/objects/{}/log", id.into())).await
+        self.run(Log::new(id.into())).await
     }
 
     /// Recomputes an object's SHA-256 on every online copy, and records the results.
@@ -195,27 +198,27 @@ impl Client {
 
     /// Ends the adding of objects.
     pub async fn prepare(&self, tx: TxId) -> Result<Transaction> {
-        self.post(&format!("/v1/transactions/{tx}/prepare")).await
+        self.run(Prepare::new(tx)).await
     }
 
     /// Makes a transaction's objects permanent. Safe to repeat.
     pub async fn commit(&self, tx: TxId) -> Result<Transaction> {
-        self.post(&format!("/v1/transactions/{tx}/commit")).await
+        self.run(Commit::new(tx)).await
     }
 
     /// Discards a transaction's objects. Safe to repeat.
     pub async fn rollback(&self, tx: TxId) -> Result<Transaction> {
-        self.post(&format!("/v1/transactions/{tx}/rollback")).await
+        self.run(Rollback::new(tx)).await
     }
 
     /// One transaction, in any state.
     pub async fn transaction(&self, tx: TxId) -> Result<Transaction> {
-        self.fetch(&format!("/v1/transactions/{tx}")).await
+        self.run(GetTransaction::new(tx)).await
     }
 
     /// The transactions that are open or prepared.
     pub async fn transactions(&self) -> Result<Vec<Transaction>> {
-        self.fetch("/v1/transactions").await
+        self.run(ListTransactions::new()).await
     }
 }
 

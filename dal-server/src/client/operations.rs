@@ -2,10 +2,12 @@
 
 use axum::http::Method;
 use dal_core::{Observer, Result};
+use reqwest::RequestBuilder;
 use serde::de::DeserializeOwned;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use super::Client;
+use crate::wire::headers::encoded;
 use crate::wire::jobs::{Job, Line, Output};
 use crate::wire::{Offered, Way};
 
@@ -25,8 +27,31 @@ impl Client {
     ) -> Result<O::Outcome> {
         let arguments = json!(operation);
         match O::WAY {
+            Way::Call(line) => self.call(self.request_for(line, arguments)).await,
             Way::Job(kind) => self.follow(kind, arguments, observer).await,
         }
+    }
+
+    /// `line` is like `GET /v1/items/{id}`.
+    fn request_for(&self, line: &str, arguments: Value) -> RequestBuilder {
+        let (method, path) = line.split_once(' ').unwrap_or_default();
+        let method: Method = method.parse().unwrap_or_default();
+        let mut path = path.to_owned();
+        let mut fields = if let Value::Object(fields) = arguments { fields } else { Map::new() };
+        if path.contains("{id}") {
+            let id = text_of(fields.remove("id").unwrap_or_default());
+            path = path.replace("{id}", &encoded(&id).to_string());
+        }
+        if fields.is_empty() {
+            return self.request(method, &path);
+        }
+        if method == Method::POST {
+            return self.request(method, &path).json(&fields);
+        }
+        let given = fields.into_iter().filter(|(_, value)| !value.is_null());
+        let mut query = form_urlencoded::Serializer::new(String::new());
+        query.extend_pairs(given.map(|(name, value)| (name, text_of(value))));
+        self.request(method, &format!("{path}?{}", query.finish()))
     }
 
     async fn follow<T: DeserializeOwned, R: DeserializeOwned>(
@@ -57,5 +82,12 @@ impl Client {
             }
             after = next;
         }
+    }
+}
+
+fn text_of(value: Value) -> String {
+    match value {
+        Value::String(text) => text,
+        other => other.to_string(),
     }
 }

@@ -50,6 +50,12 @@ impl<S: Sync> FromRequestParts<S> for Relay {
 }
 
 impl Relay {
+    /// For a body that was read and is written again, and so may have another length.
+    pub(crate) fn without_length(mut self) -> Self {
+        self.headers.retain(|(name, _)| name != header::CONTENT_LENGTH);
+        self
+    }
+
     /// Passes the request on if `outcome` names another node.
     pub(crate) async fn unless_elsewhere(
         self,

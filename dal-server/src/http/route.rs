@@ -47,9 +47,14 @@ impl Route {
     }
 
     /// Each field of `T` is a parameter of the query.
-    pub(crate) fn query<T: ToSchema>(mut self) -> Self {
+    pub(crate) fn query<T: ToSchema>(self) -> Self {
+        self.query_fields::<T>(&json!(T::schema()))
+    }
+
+    /// The same for the fields of `T` that are in `schema`.
+    pub(crate) fn query_fields<T: ToSchema>(mut self, schema: &Value) -> Self {
         self.refer::<T>();
-        let schema = self.schemas.remove(&*T::name()).unwrap_or_default();
+        self.schemas.remove(&*T::name());
         for (name, field) in schema["properties"].as_object().into_iter().flatten() {
             let required =
                 schema["required"].as_array().is_some_and(|all| all.contains(&json!(name)));
@@ -67,6 +72,13 @@ impl Route {
     pub(crate) fn takes<T: ToSchema>(mut self) -> Self {
         self.body = Some(json!({ "application/json": { "schema": self.refer::<T>() } }));
         self
+    }
+
+    /// The same for the fields of `T` that are in `schema`.
+    pub(crate) fn takes_fields<T: ToSchema>(self, schema: Value) -> Self {
+        let mut route = self.takes::<T>();
+        route.schemas.insert(T::name().into(), schema);
+        route
     }
 
     /// A body that may state its digests.

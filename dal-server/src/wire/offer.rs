@@ -14,6 +14,9 @@ pub trait Offered: Operation {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Way {
+    /// By one request, such as `GET /v1/items/{id}`. The arguments that are not in its path are the
+    /// JSON body of a `POST`, and the query of any other method.
+    Call(&'static str),
     /// As a job of this kind, which goes on if its caller hangs up, and keeps what it reports.
     Job(&'static str),
 }

@@ -17,8 +17,7 @@ use utoipa::ToSchema;
 use super::made;
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::Relay;
-use crate::http::{Acting, Base, Id, Query, Route, Upload, blank_as_none, download};
+use crate::http::{Acting, Base, Query, Route, Upload, blank_as_none, download};
 use crate::wire::pages::{DepositPage, page_size};
 use crate::wire::{Answer, Problem};
 
@@ -38,17 +37,6 @@ pub(super) fn routes() -> Vec<Route> {
         Route::new("GET /v1/deposits", read, list, "List the deposits, newest first")
             .query::<ListQuery>()
             .gives::<DepositPage>(200),
-        Route::new("GET /v1/deposits/{id}", read, get, "A deposit's status and steps")
-            .gives::<DepositInfo>(200),
-        Route::new("POST /v1/deposits/{id}/retry", deposit, retry, "Start a failed deposit again")
-            .gives::<DepositInfo>(202),
-        Route::new(
-            "DELETE /v1/deposits/{id}",
-            Own(Role::Write),
-            delete,
-            "Forget a deposit that has ended. The archive does not change",
-        )
-        .gives::<DepositInfo>(200),
         Route::new(
             "POST /v1/uploads",
             deposit,
@@ -165,31 +153,6 @@ async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<Dep
     );
     let deposits: Vec<_> = all.take(limit).try_collect().await?;
     Ok(Json(DepositPage { next: deposits.get(limit - 1).map(|last| last.id), deposits }))
-}
-
-async fn get(acting: Acting, Id(id): Id<DepositId>) -> Answer<Json<DepositInfo>> {
-    Ok(Json(acting.repository.deposit_info(id).await?))
-}
-
-/// By the node whose work area has it.
-pub(crate) async fn retried(acting: &Acting, id: DepositId) -> Answer<DepositInfo> {
-    let (node, ingest) = (acting.repository.deposit_info(id).await?.node, acting.ingest()?);
-    let here = tokio::spawn(async move { ingest.retry_deposit(id).await });
-    Ok(match here.await.map_err(dal_core::Error::from)? {
-        Err(error) if error.node() == Some(node) => {
-            acting.app.peers.client(node, &acting.caller).await?.retry_deposit(id).await?
-        }
-        outcome => outcome?,
-    })
-}
-
-async fn retry(acting: Acting, Id(id): Id<DepositId>) -> Answer<(StatusCode, Json<DepositInfo>)> {
-    Ok((StatusCode::ACCEPTED, Json(retried(&acting, id).await?)))
-}
-
-async fn delete(acting: Acting, relay: Relay, Id(id): Id<DepositId>) -> Answer {
-    acting.repository.deposit_info(id).await?;
-    relay.unless_elsewhere(&acting, acting.ingest()?.delete_deposit(id).await.map(Json)).await
 }
 
 #[derive(Default, Deserialize, ToSchema)]

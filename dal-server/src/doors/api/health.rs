@@ -7,14 +7,14 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
-use dal_core::{Container, ContainerId, Digest, ErrorKind, Status};
+use dal_core::{ContainerId, Digest, ErrorKind};
 use futures::{StreamExt, TryStreamExt};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
 use crate::access::Access::{Anyone, Whole};
 use crate::http::download::attachment;
-use crate::http::{Acting, Id, Query, Route, blank_as_none};
+use crate::http::{Acting, Query, Route, blank_as_none};
 use crate::server::App;
 use crate::wire::Answer;
 use crate::wire::pages::{ContainerPage, page_size};
@@ -29,18 +29,9 @@ pub(super) fn routes() -> Vec<Route> {
             .gives_bytes(200, "text/plain"),
         Route::new("GET /readyz", Anyone, ready, "Whether its index answers too")
             .gives_bytes(200, "text/plain"),
-        Route::new(
-            "GET /v1/status",
-            read,
-            status,
-            "What the store holds, and what needs attention",
-        )
-        .gives::<Status>(200),
         Route::new("GET /v1/containers", read, containers, "List the containers, oldest first")
             .query::<ContainerQuery>()
             .gives::<ContainerPage>(200),
-        Route::new("GET /v1/containers/{id}", read, container, "A container and its copies")
-            .gives::<Container>(200),
         Route::new(
             "GET /v1/report",
             read,
@@ -60,10 +51,6 @@ async fn ready(State(app): State<App>) -> Answer<&'static str> {
         Ok(Ok(_)) => Ok("ready\n"),
         _ => Err(error(ErrorKind::Unreachable, "the index does not answer").into()),
     }
-}
-
-async fn status(acting: Acting) -> Answer<Json<Status>> {
-    Ok(Json(acting.store().status().await?))
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -86,10 +73,6 @@ async fn containers(
         acting.store().containers_after(query.after).take(limit).try_collect().await?;
     let next = containers.get(limit - 1).map(|last| last.id);
     Ok(Json(ContainerPage { containers, next }))
-}
-
-async fn container(acting: Acting, Id(id): Id<ContainerId>) -> Answer<Json<Container>> {
-    Ok(Json(acting.store().container(id).await?))
 }
 
 async fn report(acting: Acting, Query(options): Query<ReportOptions>) -> Answer {

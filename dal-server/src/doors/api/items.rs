@@ -9,7 +9,7 @@ use axum::http::{HeaderMap, HeaderValue, Method};
 use axum::response::{IntoResponse, Response};
 use dal_core::Concern;
 use dal_core::Contractor;
-use dal_core::ingest::{Bag, ItemDetail, ItemId, ItemQuery};
+use dal_core::ingest::{Bag, ItemId, ItemQuery};
 use futures::TryStreamExt;
 use serde::Deserialize;
 use utoipa::ToSchema;
@@ -41,8 +41,6 @@ pub(super) fn routes() -> Vec<Route> {
         Route::new("GET /v1/items", read, list, "List the items, by name")
             .query::<ListQuery>()
             .gives::<ItemPage>(200),
-        Route::new("GET /v1/items/{id}", read, get, "An item's packages, files, rights and events")
-            .gives::<ItemDetail>(200),
         resumable(Route::new(
             "GET /v1/items/{id}/dip",
             read,
@@ -76,11 +74,6 @@ async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<Ite
     wanted.prefix = query.prefix;
     wanted.after = query.after;
     acting.items(wanted, page_size(query.limit)).await.map(Json)
-}
-
-async fn get(acting: Acting, Id(id): Id<ItemId>) -> Answer<Json<ItemDetail>> {
-    acting.repository.require(Concern::Item(id)).await?;
-    Ok(Json(acting.ingest()?.item_detail(id).await?))
 }
 
 #[derive(Default, Deserialize, ToSchema)]

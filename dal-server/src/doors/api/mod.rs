@@ -1,5 +1,6 @@
 //! The routes. Each module lists its own.
 
+mod call;
 pub(crate) mod content;
 pub(crate) mod deposits;
 pub(crate) mod entities;
@@ -7,8 +8,9 @@ pub(crate) mod folders;
 pub(crate) mod health;
 pub(crate) mod items;
 mod jobs;
-pub(crate) mod losses;
 pub(crate) mod objects;
+mod operations;
+mod originals;
 mod tokens;
 mod transactions;
 
@@ -28,6 +30,7 @@ fn all() -> Vec<Route> {
     let this = Route::new("GET /openapi.json", Access::Anyone, describe, "This document")
         .gives_nothing(200);
     let groups = [
+        operations::routes(),
         objects::routes(),
         content::routes(),
         folders::routes(),
@@ -35,7 +38,7 @@ fn all() -> Vec<Route> {
         jobs::routes(),
         tokens::routes(),
         health::routes(),
-        losses::routes(),
+        originals::routes(),
         deposits::routes(),
         items::routes(),
         entities::routes(),

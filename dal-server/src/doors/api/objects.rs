@@ -8,8 +8,8 @@ use axum::response::IntoResponse;
 use dal_core::Concern;
 use dal_core::operations::Purge;
 use dal_core::{
-    Event, Finding, Health, ListOptions, Metadata, Name, Object, ObjectId, ObjectInfo, Observer,
-    PurgeOutcome, PutOptions, TxId,
+    Finding, Health, ListOptions, Metadata, Name, Object, ObjectId, Observer, PurgeOutcome,
+    PutOptions, TxId,
 };
 use jiff::Timestamp;
 use parking_lot::Mutex;
@@ -42,20 +42,6 @@ pub(super) fn routes() -> Vec<Route> {
         )
         .query::<ListQuery>()
         .gives::<ObjectPage>(200),
-        Route::new(
-            "GET /v1/objects/{id}/info",
-            Own(Role::Read),
-            info,
-            "Describe an object, its health and its copies",
-        )
-        .gives::<ObjectInfo>(200),
-        Route::new(
-            "GET /v1/objects/{id}/log",
-            Own(Role::Read),
-            log,
-            "The history of an object or a container",
-        )
-        .gives_list::<Event>(200),
         Route::new(
             "POST /v1/objects/{id}/verify",
             Own(Role::Write),
@@ -182,15 +168,6 @@ async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<Obj
     };
     let page = acting.store().list_page(options).await?;
     Ok(Json(ObjectPage { next: page.next.as_ref().map(cursor), objects: page.objects }))
-}
-
-async fn info(acting: Acting, Id(id): Id<ObjectId>) -> Answer<Json<ObjectInfo>> {
-    Ok(Json(acting.repository.stat(id).await?))
-}
-
-async fn log(acting: Acting, Id(id): Id<ObjectId>) -> Answer<Json<Vec<Event>>> {
-    acting.repository.require(Concern::Object(id)).await?;
-    Ok(Json(acting.store().log(id).await?))
 }
 
 async fn verify(acting: Acting, relay: Relay, Id(id): Id<ObjectId>) -> Answer {

@@ -1,6 +1,7 @@
 //! Making deposits, and following them.
 
 use dal_core::ingest::{DepositId, DepositInfo, DepositStatus, Transfer};
+use dal_core::operations::RetryDeposit;
 use dal_core::{Contractor, Health};
 use futures::{StreamExt, TryStreamExt};
 use maud::{Markup, html};
@@ -11,8 +12,7 @@ use super::widgets::{self, empty, live, more, timeline};
 use super::{Frame, ROWS, route};
 use crate::Role;
 use crate::access::Access::Own;
-use crate::doors::api::deposits::retried;
-use crate::http::{Acting, Form, Id, Query, Route};
+use crate::http::{Acting, Form, Id, Query, Route, to_its_end};
 use crate::markup::{Tone, health, plain, sentence, size, table, time};
 use crate::wire::Answer;
 use crate::wire::headers::encoded;
@@ -130,7 +130,14 @@ async fn submit(
 }
 
 async fn retry(acting: Acting, frame: Frame, Id(id): Id<DepositId>) -> Answer {
-    retried(&acting, id).await?;
+    let Acting { caller, repository, app } = acting;
+    match to_its_end(async move { repository.run(RetryDeposit::new(id)).await }).await {
+        // Another node's work area has it.
+        Err(error) if let Some(node) = error.node() => {
+            app.peers.client(node, &caller).await?.retry_deposit(id).await?
+        }
+        outcome => outcome?,
+    };
     Ok(frame.redirect(format_args!("/console/deposits/{id}")))
 }
 

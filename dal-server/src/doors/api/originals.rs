@@ -1,0 +1,29 @@
+//! Originals, which lost objects are healed from.
+
+use axum::http::StatusCode;
+
+use crate::Role;
+use crate::access::Access::Whole;
+use crate::http::{Acting, Route, Upload};
+use crate::wire::{Answer, Problem};
+
+pub(super) fn routes() -> Vec<Route> {
+    vec![
+        Route::new(
+            "POST /v1/originals",
+            Whole(Role::Admin),
+            supply,
+            "Give the next repair a file to heal lost objects from. State its length and SHA-256",
+        )
+        .takes_upload("application/octet-stream")
+        .gives_nothing(204),
+    ]
+}
+
+async fn supply(acting: Acting, upload: Upload) -> Answer<StatusCode> {
+    let Upload { body, size: Some(size), sha256: Some(sha256), slot: _slot, .. } = upload else {
+        return Err(Problem::bad_request("an original needs a Content-Length and a Repr-Digest"));
+    };
+    acting.store().supply_original(body, size, sha256).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
