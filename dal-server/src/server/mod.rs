@@ -13,7 +13,7 @@ use tokio::sync::{Notify, Semaphore};
 
 use crate::access::{Delegate, Sessions};
 use crate::background::jobs::Jobs;
-use crate::background::scheduler;
+use crate::background::scheduler::Scheduler;
 use crate::client::Peers;
 use crate::doors::api;
 use crate::metrics::Metrics;
@@ -25,19 +25,33 @@ pub(crate) struct Shared {
     pub(crate) settings: ServerSettings,
     pub(crate) folder: Option<PathBuf>,
     /// How other nodes reach this one, once that is known.
-    pub(crate) url: OnceLock<String>,
+    pub(crate) url: Arc<OnceLock<String>>,
     pub(crate) tokens: Tokens,
-    pub(crate) sessions: Sessions,
+    pub(crate) sessions: Arc<Sessions>,
     pub(crate) delegate: Delegate,
     pub(crate) jobs: Arc<Jobs>,
     pub(crate) peers: Peers,
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) uploads: Arc<Semaphore>,
     /// An upload was refused for want of room.
-    pub(crate) staging_full: Notify,
+    pub(crate) staging_full: Arc<Notify>,
 }
 
 pub(crate) type App = Arc<Shared>;
+
+impl Shared {
+    fn scheduler(&self) -> Scheduler {
+        Scheduler {
+            repository: self.repository.clone(),
+            settings: self.settings.clone(),
+            metrics: self.metrics.clone(),
+            jobs: self.jobs.clone(),
+            sessions: self.sessions.clone(),
+            url: self.url.clone(),
+            staging_full: self.staging_full.clone(),
+        }
+    }
+}
 
 /// A server's parts, before it starts. See [`Server::builder`].
 pub struct ServerBuilder {
@@ -102,11 +116,11 @@ impl ServerBuilder {
         Ok(Server(Arc::new(Shared {
             jobs: Jobs::start(&repository, peers.clone(), metrics.clone()).await,
             peers,
-            sessions: Sessions::new(&store),
+            sessions: Arc::new(Sessions::new(&store)),
             metrics,
-            url: settings.node_url.clone().map(OnceLock::from).unwrap_or_default(),
+            url: Arc::new(settings.node_url.clone().map(OnceLock::from).unwrap_or_default()),
             uploads: Arc::new(Semaphore::new(settings.max_uploads)),
-            staging_full: Notify::new(),
+            staging_full: Arc::default(),
             repository,
             settings,
             folder,
@@ -146,7 +160,7 @@ impl Server {
     /// Runs the scheduler until `stop`, and then ends the jobs that still run. The next start
     /// finishes what they left.
     pub async fn schedule(&self, stop: impl Future<Output = ()>) {
-        let mut tasks = scheduler::spawn(&self.0);
+        let mut tasks = self.0.scheduler().spawn();
         stop.await;
         tasks.shutdown().await;
         self.0.jobs.stop().await;

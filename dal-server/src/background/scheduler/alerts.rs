@@ -2,8 +2,9 @@
 
 use std::{process::Stdio, time::Duration};
 
+use dal_backends::config::Secret;
 use dal_core::ingest::LostFile;
-use dal_core::{Check, Notice};
+use dal_core::{Check, Notice, Repository, Store};
 use futures::{StreamExt, TryStreamExt};
 use serde::Serialize;
 use serde_json::json;
@@ -13,7 +14,6 @@ use tokio::time::{sleep, timeout};
 
 use super::Shift;
 use crate::markup::plain;
-use crate::server::App;
 use crate::with_cause;
 
 /// The most checks in one message, and that wait for the next.
@@ -25,45 +25,70 @@ const PATIENCE: Duration = Duration::from_secs(60);
 /// The seconds before each further try.
 const PAUSES: [u64; 4] = [1, 10, 60, 600];
 
-pub(super) async fn run(Shift { app, mut notices, .. }: Shift) {
-    let (sender, mut waiting) = mpsc::channel(BATCH);
-    let count = async {
-        while let Some(notice) = notices.next().await {
-            let check = match notice {
-                Notice::Damaged(check) | Notice::Healed(check) => check,
-                Notice::Lost => {
-                    let _ = sender.try_send(None);
-                    continue;
+pub(super) struct Alerts {
+    pub(super) repository: Repository,
+    pub(super) webhook: Option<Secret>,
+    pub(super) command: Vec<String>,
+}
+
+impl Alerts {
+    pub(super) async fn run(self, Shift { store, mut notices, metrics }: Shift) {
+        let (sender, mut waiting) = mpsc::channel(BATCH);
+        let count = async {
+            while let Some(notice) = notices.next().await {
+                let check = match notice {
+                    Notice::Damaged(check) | Notice::Healed(check) => check,
+                    Notice::Lost => {
+                        let _ = sender.try_send(None);
+                        continue;
+                    }
+                    _ => continue,
+                };
+                metrics.count_check(&check);
+                if check.result.is_damage() {
+                    tracing::warn!(
+                        "the copy of container {} on {} is {}",
+                        check.container,
+                        check.tier,
+                        check.result
+                    );
+                    // With this many waiting, one more says nothing new.
+                    let _ = sender.try_send(Some(check));
                 }
-                _ => continue,
-            };
-            app.metrics.count_check(&check);
-            if check.result.is_damage() {
-                tracing::warn!(
-                    "the copy of container {} on {} is {}",
-                    check.container,
-                    check.tier,
-                    check.result
-                );
-                // With this many waiting, one more says nothing new.
-                let _ = sender.try_send(Some(check));
             }
-        }
-    };
-    let tell = async {
-        let (mut news, mut told_lost) = (Vec::new(), 0);
-        while waiting.recv_many(&mut news, BATCH).await > 0 {
-            let checks: Vec<_> = news.drain(..).flatten().collect();
-            let toll = Toll::of(&app).await.inspect_err(|error| tracing::warn!("{error}")).ok();
-            let lost = toll.as_ref().map_or(0, |toll| toll.lost_objects);
-            // A repair that only confirms a loss is no news.
-            if std::mem::replace(&mut told_lost, lost) != lost || !checks.is_empty() {
-                tell(&app, &message(&app, &checks, toll)).await;
+        };
+        let tell = async {
+            let (mut news, mut told_lost) = (Vec::new(), 0);
+            while waiting.recv_many(&mut news, BATCH).await > 0 {
+                let checks: Vec<_> = news.drain(..).flatten().collect();
+                let toll = Toll::of(&self.repository)
+                    .await
+                    .inspect_err(|error| tracing::warn!("{error}"))
+                    .ok();
+                let lost = toll.as_ref().map_or(0, |toll| toll.lost_objects);
+                // A repair that only confirms a loss is no news.
+                if std::mem::replace(&mut told_lost, lost) != lost || !checks.is_empty() {
+                    self.tell(&message(&store, &checks, toll)).await;
+                }
+                sleep(Duration::from_secs(1)).await;
             }
-            sleep(Duration::from_secs(1)).await;
-        }
-    };
-    tokio::join!(count, tell);
+        };
+        tokio::join!(count, tell);
+    }
+
+    async fn tell(&self, message: &serde_json::Value) {
+        let by_webhook = async {
+            if let Some(url) = &self.webhook {
+                persist("webhook", || post(url.expose(), message)).await;
+            }
+        };
+        let by_command = async {
+            if let [program, arguments @ ..] = &self.command[..] {
+                persist("command", || execute(program, arguments, message)).await;
+            }
+        };
+        tokio::join!(by_webhook, by_command);
+    }
 }
 
 /// What the damage means for the objects.
@@ -77,10 +102,10 @@ struct Toll {
 }
 
 impl Toll {
-    async fn of(app: &App) -> dal_core::Result<Self> {
-        let status = app.repository.store().status().await?;
+    async fn of(repository: &Repository) -> dal_core::Result<Self> {
+        let status = repository.store().status().await?;
         let is_open = |file: &LostFile| std::future::ready(file.loss.accepted.is_none());
-        let lost = app.repository.losses().try_filter(is_open);
+        let lost = repository.losses().try_filter(is_open);
         let lost = lost.take(LISTED).try_collect().await?;
         Ok(Self {
             lost_objects: status.open_losses(),
@@ -103,8 +128,8 @@ impl Toll {
 }
 
 /// Damage is told even if the index cannot say what it means.
-fn message(app: &App, checks: &[Check], toll: Option<Toll>) -> serde_json::Value {
-    let (store, node) = (app.repository.store().id(), app.repository.store().node());
+fn message(store: &Store, checks: &[Check], toll: Option<Toll>) -> serde_json::Value {
+    let (store, node) = (store.id(), store.node());
     let found = match checks.len() {
         0 => "could not heal some objects".into(),
         copies => format!("found damaged copies: {copies}"),
@@ -116,20 +141,6 @@ fn message(app: &App, checks: &[Check], toll: Option<Toll>) -> serde_json::Value
     (message["store"], message["node"], message["checks"]) =
         (json!(store), json!(node), json!(checks));
     message
-}
-
-async fn tell(app: &App, message: &serde_json::Value) {
-    let by_webhook = async {
-        if let Some(url) = &app.settings.webhook {
-            persist("webhook", || post(url.expose(), message)).await;
-        }
-    };
-    let by_command = async {
-        if let [program, arguments @ ..] = &app.settings.command[..] {
-            persist("command", || execute(program, arguments, message)).await;
-        }
-    };
-    tokio::join!(by_webhook, by_command);
 }
 
 async fn persist<F: Future<Output = Result<(), String>>>(means: &str, attempt: impl Fn() -> F) {

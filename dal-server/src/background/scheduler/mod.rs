@@ -6,50 +6,77 @@ mod healing;
 mod ingesting;
 mod preserving;
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use dal_core::{Notice, Observer, Result, Store};
+use alerts::Alerts;
+use chores::Chores;
+use dal_core::{Notice, Observer, Repository, Result, Store};
 use futures::{FutureExt, StreamExt, stream::BoxStream};
+use tokio::sync::Notify;
 use tokio::task::JoinSet;
 
-use crate::server::App;
+use crate::ServerSettings;
+use crate::access::Sessions;
+use crate::background::jobs::Jobs;
+use crate::metrics::Metrics;
 
 /// Who is recorded for it.
 const WHO: &str = "dal (scheduler)";
 
-pub(crate) fn spawn(app: &App) -> JoinSet<()> {
-    let shift = || Shift {
-        app: app.clone(),
-        store: app.repository.store().acting_as(WHO).unattended(),
-        notices: app.repository.store().notices(),
-    };
-    let mut tasks = JoinSet::new();
-    tasks.spawn(alerts::run(shift()));
-    tasks.spawn(chores::run(shift()));
-    // It could record nothing, so it would read the same copies for ever.
-    if app.repository.store().is_read_only() {
-        tracing::warn!("the store is read-only, so nothing is preserved, audited or repaired");
-        return tasks;
-    }
-    tasks.spawn(preserving::run(shift()));
-    tasks.spawn(healing::audit(shift()));
-    if let Some(ingest) = app.repository.acting_as(WHO).ingest().ok() {
-        tasks.spawn(ingesting::publish(shift(), ingest.clone()));
-        tasks.spawn(ingesting::watch(ingest));
-    }
-    if app.settings.repair {
-        tasks.spawn(healing::repair(shift()));
-    }
-    tasks
+pub(crate) struct Scheduler {
+    pub(crate) repository: Repository,
+    pub(crate) settings: ServerSettings,
+    pub(crate) metrics: Arc<Metrics>,
+    pub(crate) jobs: Arc<Jobs>,
+    pub(crate) sessions: Arc<Sessions>,
+    /// How other nodes reach this one, once that is known.
+    pub(crate) url: Arc<OnceLock<String>>,
+    /// An upload was refused for want of room.
+    pub(crate) staging_full: Arc<Notify>,
 }
 
-/// What one loop works with.
+impl Scheduler {
+    pub(crate) fn spawn(self) -> JoinSet<()> {
+        let Self { repository, settings, metrics, jobs, sessions, url, staging_full } = self;
+        let repository = repository.acting_as(WHO);
+        let store = repository.store().unattended();
+        let shift =
+            || Shift { store: store.clone(), notices: store.notices(), metrics: metrics.clone() };
+        let alerts = Alerts {
+            repository: repository.clone(),
+            webhook: settings.webhook,
+            command: settings.command,
+        };
+        let chores = Chores { repository: repository.clone(), jobs, sessions, url };
+
+        let mut tasks = JoinSet::new();
+        tasks.spawn(alerts.run(shift()));
+        tasks.spawn(chores.run());
+        // It could record nothing, so it would read the same copies for ever.
+        if store.is_read_only() {
+            tracing::warn!("the store is read-only, so nothing is preserved, audited or repaired");
+            return tasks;
+        }
+        tasks.spawn(preserving::run(shift(), staging_full));
+        tasks.spawn(healing::audit(shift()));
+        if let Ok(ingest) = repository.ingest() {
+            tasks.spawn(ingesting::publish(shift(), ingest.clone()));
+            tasks.spawn(ingesting::watch(ingest));
+        }
+        if settings.repair {
+            tasks.spawn(healing::repair(shift()));
+        }
+        tasks
+    }
+}
+
+/// What most loops work with.
 struct Shift {
-    app: App,
     store: Store,
     notices: BoxStream<'static, Notice>,
+    metrics: Arc<Metrics>,
 }
 
 impl Shift {
@@ -65,7 +92,7 @@ impl Shift {
 
     /// Counts a run, and logs its failure.
     fn conclude<T>(&mut self, kind: &str, outcome: Result<T>) -> Option<T> {
-        self.app.metrics.count_run(kind, outcome.is_ok());
+        self.metrics.count_run(kind, outcome.is_ok());
         outcome
             .inspect_err(|error| {
                 tracing::warn!("the scheduled {kind} failed, and will be tried again: {error}")

@@ -1,8 +1,10 @@
 //! Preserving whenever a container closes, at each closing time, and until it has worked.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use dal_core::{Notice, PreserveOptions, Store};
+use tokio::sync::Notify;
 use tokio::time::sleep;
 
 use super::{Shift, logging, next_pause};
@@ -13,8 +15,8 @@ const RETRY: Duration = Duration::from_mins(5);
 /// The least time between runs, so that a busy server does not list its tiers without pause.
 const REST: Duration = Duration::from_millis(500);
 
-pub(super) async fn run(mut shift: Shift) {
-    let (store, app) = (shift.store.clone(), shift.app.clone());
+pub(super) async fn run(mut shift: Shift, staging_full: Arc<Notify>) {
+    let store = shift.store.clone();
     // The first run makes up for a closing time that passed while no server ran.
     let (mut options, mut retry) = (PreserveOptions::default(), None);
     options.only_due = true;
@@ -37,7 +39,7 @@ pub(super) async fn run(mut shift: Shift) {
         options.only_due = tokio::select! {
             biased;
             // Open containers may be all that takes the room.
-            () = app.staging_full.notified(), if preserved.is_some() => false,
+            () = staging_full.notified(), if preserved.is_some() => false,
             () = shift.notice(|notice| matches!(notice, Notice::Closed(_)) || waits && matches!(notice, Notice::Transaction(..))), if preserved.is_some() => true,
             () = sleep(retry.unwrap_or_default()), if retry.is_some() => true,
             () = closing_time(&store, began) => true,
