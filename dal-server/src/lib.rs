@@ -20,16 +20,28 @@
 //! # Ok(()) }
 //! ```
 
-mod access;
-mod background;
-mod client;
-mod doors;
-mod http;
-mod local;
-mod markup;
-mod metrics;
-mod report;
+// Imports point down this list.
+
+// Wires everything below together.
 mod server;
+
+// The API, SWORD and the console.
+mod doors;
+
+// What the doors share.
+mod http;
+mod markup;
+mod report;
+
+// Jobs and the scheduler.
+mod background;
+
+mod client;
+
+// What all of those stand on.
+mod access;
+mod local;
+mod metrics;
 mod wire;
 
 pub use access::{Caller, NewToken, Role, Token, TokenOptions, Tokens};

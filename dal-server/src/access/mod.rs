@@ -1,16 +1,12 @@
 //! Who is asking, and what they may do.
 
-mod credentials;
-mod door;
-mod guard;
 mod sessions;
 mod tokens;
 
-pub(crate) use credentials::holder;
 use dal_core::{Contractor, Error, Repository, Result};
-pub(crate) use door::Door;
-pub(crate) use guard::{Access, guard};
 use serde::{Deserialize, Serialize};
+
+use crate::wire::{Answer, Problem};
 pub(crate) use sessions::{Session, Sessions};
 pub(crate) use tokens::Delegate;
 pub use tokens::{NewToken, Token, TokenOptions, Tokens};
@@ -97,5 +93,29 @@ impl Caller {
     /// The repository as this caller may use it.
     pub(crate) fn view_of(&self, repository: &Repository) -> Repository {
         repository.acting_as(&self.who).seen_by(self.contractor.clone())
+    }
+}
+
+/// Who may use a route.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Access {
+    Anyone,
+    /// This role or a higher. The handler keeps a contractor's token to that contractor's holdings.
+    Own(Role),
+    /// This role or a higher, and bound to no contractor.
+    Whole(Role),
+}
+
+impl Access {
+    pub(crate) fn admit(self, caller: &Caller) -> Answer<()> {
+        match self {
+            Self::Own(role) | Self::Whole(role) if caller.role < role => Err(Problem::forbidden(
+                format!("this needs the role {role}, and the token has {}", caller.role),
+            )),
+            Self::Whole(_) if caller.contractor.is_some() => Err(Problem::forbidden(
+                "this concerns the whole store, and the token is bound to a contractor",
+            )),
+            _ => Ok(()),
+        }
     }
 }

@@ -33,7 +33,7 @@ impl Session {
     }
 
     /// Compares digests, so that the time it takes tells nothing.
-    pub(super) fn is_proven_by(&self, csrf: &[u8]) -> bool {
+    pub(crate) fn is_proven_by(&self, csrf: &[u8]) -> bool {
         Digest::of(csrf) == Digest::of(&self.csrf)
     }
 }
@@ -75,7 +75,7 @@ impl Sessions {
     }
 
     /// The session of a request's cookie and its token's digest, unless it has ended.
-    pub(super) async fn find(&self, headers: &HeaderMap) -> Result<Option<(Session, Digest)>> {
+    pub(crate) async fn find(&self, headers: &HeaderMap) -> Result<Option<(Session, Digest)>> {
         let cookies = headers.typed_get::<Cookie>();
         let Some(session) = cookies.and_then(|all| all.get(&self.cookie).map(Session::of)) else {
             return Ok(None);

@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::{Caller, Role};
+use crate::wire::{Answer, Problem};
 use crate::{error, invalid};
 
 const MAX_NAME_BYTES: usize = 100;
@@ -163,6 +164,15 @@ impl Tokens {
 
     pub(crate) async fn find(&self, digest: Digest) -> Result<Option<Token>> {
         self.tokens.get(&digest.to_string()).await
+    }
+
+    /// Whoever has the token with this digest.
+    pub(crate) async fn holder(&self, digest: Digest) -> Answer<Caller> {
+        match self.find(digest).await? {
+            Some(token) if token.revoked.is_none() => Ok(token.caller()),
+            Some(_) => Err(Problem::unauthorized("the token was revoked")),
+            None => Err(Problem::unauthorized("the token is not known")),
+        }
     }
 
     pub(crate) async fn is_delegate(&self, digest: Digest) -> Result<bool> {

@@ -1,5 +1,10 @@
-//! The ways in. Each door lists its own routes, and imports no other door.
+//! The ways in. Each door declares the parts that it uses and lists its own routes. None imports
+//! another, and `server/wiring.rs` lists them all.
 
-pub(crate) mod api;
-pub(crate) mod console;
-pub(crate) mod sword;
+mod api;
+mod console;
+mod sword;
+
+pub(crate) use api::{Api, MANNERS as API_MANNERS};
+pub(crate) use console::Console;
+pub(crate) use sword::Sword;

@@ -1,32 +1,32 @@
 //! A request's caller at work, and the steps that several doors take for them.
 
+use std::sync::Arc;
+
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use dal_core::ingest::{DepositInfo, DepositOptions, Ingest, ItemQuery};
 use dal_core::{Concern, Contractor, Name, Repository, Result, Store};
 use futures::{StreamExt, TryStreamExt};
 
-use super::Upload;
+use super::{Has, Upload};
 use crate::Caller;
-use crate::server::App;
 use crate::wire::pages::ItemPage;
 use crate::wire::{Answer, Problem};
 
 /// The caller, and the repository as they may use it.
 #[derive(Clone)]
 pub(crate) struct Acting {
-    pub(crate) app: App,
     pub(crate) caller: Caller,
     pub(crate) repository: Repository,
 }
 
-impl FromRequestParts<App> for Acting {
+impl<D: Has<Repository>> FromRequestParts<Arc<D>> for Acting {
     type Rejection = Problem;
 
-    async fn from_request_parts(parts: &mut Parts, app: &App) -> Answer<Self> {
+    async fn from_request_parts(parts: &mut Parts, door: &Arc<D>) -> Answer<Self> {
         let caller = parts.extensions.get::<Caller>().cloned();
         let caller = caller.ok_or_else(|| Problem::unauthorized("this needs a token"))?;
-        Ok(Self { repository: caller.view_of(&app.repository), app: app.clone(), caller })
+        Ok(Self { repository: caller.view_of(door.part()), caller })
     }
 }
 

@@ -1,16 +1,14 @@
 //! The parts of a request that handlers ask for. Each fails as a problem document.
 
-use std::{convert::Infallible, str::FromStr};
+use std::{convert::Infallible, str::FromStr, sync::Arc};
 
 use axum::extract::{FromRequest, FromRequestParts, OriginalUri, Path, Request};
-use axum::http::{StatusCode, request::Parts, uri::Authority};
-use dal_core::{ErrorKind, Name};
-use futures::TryStreamExt;
+use axum::http::{request::Parts, uri::Authority};
+use dal_core::Name;
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer};
 
-use super::upload;
-use crate::server::App;
+use super::{Bodies, Has};
 use crate::wire::{Answer, Problem};
 
 /// The most bytes of JSON in a request: enough to purge 100,000 objects at once.
@@ -39,19 +37,27 @@ impl<S: Sync> FromRequestParts<S> for Base {
     }
 }
 
+/// Whether this server itself speaks TLS.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Scheme {
+    Http,
+    Https,
+}
+
 /// The router's URL as the client sees it, such as `https://example.org/dal`.
 pub(crate) struct Root(pub(crate) String);
 
-impl FromRequestParts<App> for Root {
+impl<D: Has<Scheme>> FromRequestParts<Arc<D>> for Root {
     type Rejection = Problem;
 
-    async fn from_request_parts(parts: &mut Parts, app: &App) -> Answer<Self> {
+    async fn from_request_parts(parts: &mut Parts, door: &Arc<D>) -> Answer<Self> {
         let stated =
             |name| parts.headers.get(name)?.to_str().ok()?.split(',').next().map(str::trim);
         let host = stated("x-forwarded-host").or(stated("host")).and_then(|host| host.parse().ok());
         let host: Option<Authority> = host.or(parts.uri.authority().cloned());
         let host = host.ok_or_else(|| Problem::bad_request("the request needs a Host header"))?;
-        let is_secure = app.settings.tls.is_some() || stated("x-forwarded-proto") == Some("https");
+        let is_secure =
+            *door.part() == Scheme::Https || stated("x-forwarded-proto") == Some("https");
         Ok(Self(format!(
             "{}://{host}{}",
             if is_secure { "https" } else { "http" },
@@ -113,11 +119,11 @@ pub(crate) fn blank_as_none<'de, D: Deserializer<'de>, T: FromStr<Err: std::fmt:
 /// A body of JSON, whatever its stated type, since `curl -d` states another.
 pub(crate) struct JsonBody<T>(pub(crate) T);
 
-impl<T: DeserializeOwned> FromRequest<App> for JsonBody<T> {
+impl<D: Has<Bodies>, T: DeserializeOwned> FromRequest<Arc<D>> for JsonBody<T> {
     type Rejection = Problem;
 
-    async fn from_request(request: Request, app: &App) -> Answer<Self> {
-        let json = small_body(request.into_body(), app, MAX_JSON).await?;
+    async fn from_request(request: Request, door: &Arc<D>) -> Answer<Self> {
+        let json = door.part().small(request.into_body(), MAX_JSON).await?;
         serde_json::from_slice(&json)
             .map(Self)
             .map_err(|error| Problem::bad_request(format!("the JSON is wrong: {error}")))
@@ -127,30 +133,10 @@ impl<T: DeserializeOwned> FromRequest<App> for JsonBody<T> {
 /// A body of `key=value&…`.
 pub(crate) struct Form<T>(pub(crate) T);
 
-impl<T: DeserializeOwned> FromRequest<App> for Form<T> {
+impl<D: Has<Bodies>, T: DeserializeOwned> FromRequest<Arc<D>> for Form<T> {
     type Rejection = Problem;
 
-    async fn from_request(request: Request, app: &App) -> Answer<Self> {
-        form(&small_body(request.into_body(), app, MAX_FORM).await?).map(Self)
+    async fn from_request(request: Request, door: &Arc<D>) -> Answer<Self> {
+        form(&door.part().small(request.into_body(), MAX_FORM).await?).map(Self)
     }
-}
-
-/// A whole body of at most `limit` bytes.
-pub(crate) async fn small_body(body: axum::body::Body, app: &App, limit: usize) -> Answer<Vec<u8>> {
-    whole(upload::stream(body, app.settings.idle_timeout), limit).await
-}
-
-pub(crate) async fn whole(
-    mut chunks: dal_core::backend::ByteStream,
-    limit: usize,
-) -> Answer<Vec<u8>> {
-    let mut bytes = Vec::new();
-    while let Some(chunk) = chunks.try_next().await? {
-        bytes.extend(chunk);
-        if bytes.len() > limit {
-            let detail = format!("the body is past the limit of {limit} bytes");
-            return Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, ErrorKind::Invalid, detail));
-        }
-    }
-    Ok(bytes)
 }

@@ -3,17 +3,20 @@
 use serde_json::{Map, Value, json};
 use utoipa::PartialSchema;
 
-use super::Route;
-use crate::access::{Access, Door};
+use super::Door;
+use super::route::Description;
+use crate::access::Access;
 use crate::wire::Problem;
 
-pub(crate) fn document(routes: &[Route], base: &str) -> Value {
+pub(crate) fn document(doors: &[Door], base: &str) -> Value {
     let (mut paths, mut schemas) =
         (json!({}), Map::from_iter([("Problem".into(), json!(Problem::schema()))]));
-    for route in routes {
-        paths[route.path.replace("{*", "{")][route.method.as_str().to_lowercase()] =
-            operation(route);
-        schemas.extend(route.schemas.clone());
+    for door in doors {
+        for (route, _) in &door.routes {
+            paths[route.path.replace("{*", "{")][route.method.as_str().to_lowercase()] =
+                operation(route, door.manners.error_type);
+            schemas.extend(route.schemas.clone());
+        }
     }
     json!({
         "openapi": "3.1.0",
@@ -24,7 +27,7 @@ pub(crate) fn document(routes: &[Route], base: &str) -> Value {
     })
 }
 
-fn operation(route: &Route) -> Value {
+fn operation(route: &Description, error_type: &str) -> Value {
     let in_path = route.path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}')).map(|name| {
         let schema = if name == "id" { json!({ "type": "string", "format": "uuid" }) } else { json!({ "type": "string" }) };
         json!({ "name": name.trim_start_matches('*'), "in": "path", "required": true, "schema": schema })
@@ -47,13 +50,12 @@ fn operation(route: &Route) -> Value {
         "parameters": in_path.chain(route.parameters.iter().cloned()).collect::<Vec<_>>(),
         "responses": route.responses,
     });
-    let door = Door::of(route.path);
-    let schema = if door == Door::Api {
+    let schema = if error_type == Problem::MEDIA_TYPE {
         json!({ "$ref": "#/components/schemas/Problem" })
     } else {
         json!({})
     };
-    let problem = json!({ door.error_type(): { "schema": schema } });
+    let problem = json!({ error_type: { "schema": schema } });
     operation["responses"]["default"] =
         json!({ "description": "Why it failed", "content": problem });
     if let Some(content) = &route.body {

@@ -1,6 +1,6 @@
 //! Passing a request on to the node whose staging holds what it asks for.
 
-use std::{convert::Infallible, time::Duration};
+use std::{convert::Infallible, sync::Arc, time::Duration};
 
 use axum::body::Body;
 use axum::extract::FromRequestParts;
@@ -9,7 +9,8 @@ use axum::response::{IntoResponse, Response};
 use dal_core::backend::ByteStream;
 use dal_core::{ErrorKind, Result};
 
-use crate::http::Acting;
+use super::{Acting, Has};
+use crate::client::Peers;
 use crate::wire::{Answer, Problem};
 use crate::{Client, error};
 
@@ -29,18 +30,20 @@ fn travels(name: &HeaderName) -> bool {
 
 /// What is needed of a request to pass it on.
 pub(crate) struct Relay {
+    peers: Peers,
     method: Method,
     uri: Uri,
     headers: Vec<(HeaderName, HeaderValue)>,
     was_passed_on: bool,
 }
 
-impl<S: Sync> FromRequestParts<S> for Relay {
+impl<D: Has<Peers>> FromRequestParts<Arc<D>> for Relay {
     type Rejection = Infallible;
 
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
+    async fn from_request_parts(parts: &mut Parts, door: &Arc<D>) -> Result<Self, Infallible> {
         let headers = parts.headers.iter().filter(|(name, _)| travels(name));
         Ok(Self {
+            peers: door.part().clone(),
             method: parts.method.clone(),
             uri: parts.uri.clone(),
             headers: headers.map(|(name, value)| (name.clone(), value.clone())).collect(),
@@ -76,8 +79,10 @@ impl Relay {
         body: Option<ByteStream>,
     ) -> Answer {
         let Some(node) = problem.node.filter(|_| !self.was_passed_on) else { return Err(problem) };
-        let answer =
-            async { self.ask(acting.app.peers.client(node, &acting.caller).await?, body).await };
+        let answer = async {
+            let peer = self.peers.client(node, &acting.caller).await?;
+            self.ask(peer, body).await
+        };
         answer.await.map_err(|error| error.context(&problem.detail).into())
     }
 

@@ -11,12 +11,44 @@ use axum::http::header::{CONTENT_ENCODING, CONTENT_RANGE, CONTENT_TYPE, TRANSFER
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use dal_core::backend::ByteStream;
 use dal_core::{Digest, ErrorKind};
-use futures::StreamExt;
-use tokio::sync::OwnedSemaphorePermit;
+use futures::{StreamExt, TryStreamExt};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+use super::Has;
 use super::digests::{self, Stated};
+use crate::invalid;
 use crate::wire::{Answer, Problem};
-use crate::{invalid, server::App};
+
+/// The limits on the bodies of requests. Clones share them.
+#[derive(Clone)]
+pub(crate) struct Bodies {
+    idle: Duration,
+    max_uploads: usize,
+    slots: Arc<Semaphore>,
+}
+
+impl Bodies {
+    pub(crate) fn new(idle: Duration, max_uploads: usize) -> Self {
+        Self { idle, max_uploads, slots: Arc::new(Semaphore::new(max_uploads)) }
+    }
+
+    /// A whole body of at most `limit` bytes.
+    pub(super) async fn small(&self, body: Body, limit: usize) -> Answer<Vec<u8>> {
+        whole(with_trailers(body, self.idle).0, limit).await
+    }
+}
+
+pub(crate) async fn whole(mut chunks: ByteStream, limit: usize) -> Answer<Vec<u8>> {
+    let mut bytes = Vec::new();
+    while let Some(chunk) = chunks.try_next().await? {
+        bytes.extend(chunk);
+        if bytes.len() > limit {
+            let detail = format!("the body is past the limit of {limit} bytes");
+            return Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, ErrorKind::Invalid, detail));
+        }
+    }
+    Ok(bytes)
+}
 
 pub(crate) struct Upload {
     /// It ends in an error if the sender stalls or breaks off, or if any digest but `sha256` is wrong.
@@ -45,10 +77,11 @@ impl Upload {
     }
 }
 
-impl FromRequest<App> for Upload {
+impl<D: Has<Bodies>> FromRequest<Arc<D>> for Upload {
     type Rejection = Problem;
 
-    async fn from_request(request: Request, app: &App) -> Answer<Self> {
+    async fn from_request(request: Request, door: &Arc<D>) -> Answer<Self> {
+        let limits = door.part();
         let (parts, body) = request.into_parts();
         let headers = parts.headers;
         if let Some(detail) = wrapping(&headers) {
@@ -62,14 +95,14 @@ impl FromRequest<App> for Upload {
             return Err(Problem::bad_request("an upload must be whole, with no Content-Range"));
         }
         let stated = Stated::in_headers(&headers)?;
-        let slot = app.uploads.clone().try_acquire_owned().map_err(|_| {
+        let slot = limits.slots.clone().try_acquire_owned().map_err(|_| {
             Problem::busy(format!(
                 "the limit of {} uploads at once is reached: try again",
-                app.settings.max_uploads
+                limits.max_uploads
             ))
         })?;
         let (size, sha256) = (body.size_hint().exact(), stated.sha256);
-        let (body, trailers) = with_trailers(body, app.settings.idle_timeout);
+        let (body, trailers) = with_trailers(body, limits.idle);
         let mut body = stated.check(body);
         // Only a body in chunks can have trailers.
         if size.is_none() {
@@ -92,10 +125,6 @@ fn wrapping(headers: &HeaderMap) -> Option<&'static str> {
     } else {
         None
     }
-}
-
-pub(super) fn stream(body: Body, idle: Duration) -> ByteStream {
-    with_trailers(body, idle).0
 }
 
 /// The trailers are there once the stream has ended.

@@ -17,7 +17,6 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::local::{Directions, Signpost};
-use crate::server::App;
 use crate::{Server, error, invalid};
 
 /// Further ones wait to be accepted.
@@ -34,7 +33,7 @@ pub struct Listener {
     server: Server,
     idle: Duration,
     url: String,
-    doors: Vec<(TcpListener, Option<TlsAcceptor>)>,
+    sockets: Vec<(TcpListener, Option<TlsAcceptor>)>,
     signpost: Option<Signpost>,
 }
 
@@ -49,8 +48,10 @@ async fn bind(address: &str) -> Result<(TcpListener, SocketAddr)> {
 }
 
 impl Listener {
-    pub(crate) async fn bind(server: Server, app: App, address: &str) -> Result<Self> {
-        let tls = app.settings.tls.as_ref().map(|(cert, key)| acceptor(cert, key)).transpose()?;
+    pub(super) async fn bind(server: Server, address: &str) -> Result<Self> {
+        let wiring = server.wiring.clone();
+        let tls =
+            wiring.settings.tls.as_ref().map(|(cert, key)| acceptor(cert, key)).transpose()?;
         let (listener, address) = bind(address).await?;
         let url = format!("{}://{address}", if tls.is_some() { "https" } else { "http" });
         let is_local = tls.is_none() && address.ip().is_loopback();
@@ -59,25 +60,27 @@ impl Listener {
                 "tokens and content cross the network unencrypted: set server.tls_cert and tls_key"
             );
         }
-        let (mut doors, mut signpost) = (vec![(listener, tls)], None);
-        if let Some(folder) = &app.folder {
+        let (mut sockets, mut signpost) = (vec![(listener, tls)], None);
+        if let Some(folder) = &server.folder {
             // Local commands need neither the server's name nor a certificate for it.
             let mut local = address;
             if !is_local {
                 let (listener, address) =
                     bind(&SocketAddr::from((Ipv4Addr::LOCALHOST, 0)).to_string()).await?;
-                doors.push((listener, None));
+                sockets.push((listener, None));
                 local = address;
             }
-            let directions =
-                Directions { url: format!("http://{local}"), secret: app.delegate.secret.clone() };
+            let directions = Directions {
+                url: format!("http://{local}"),
+                secret: wiring.delegate.secret.clone(),
+            };
             let raised = Signpost::raise(folder, &directions);
             signpost = raised
                 .inspect_err(|error| tracing::warn!("commands will need --server: {error}"))
                 .ok();
         }
-        app.repository.store().announce(app.url.get_or_init(|| url.clone())).await?;
-        Ok(Self { server, idle: app.settings.idle_timeout, url, doors, signpost })
+        wiring.repository.store().announce(wiring.url.get_or_init(|| url.clone())).await?;
+        Ok(Self { server, idle: wiring.settings.idle_timeout, url, sockets, signpost })
     }
 
     /// Where it listens, such as `http://127.0.0.1:7272`.
@@ -87,7 +90,7 @@ impl Listener {
 
     /// Serves and runs the scheduler until `stop`. Requests under way then get a minute to finish.
     pub async fn serve(self, stop: impl Future<Output = ()>) {
-        let Self { server, idle, doors, signpost, .. } = self;
+        let Self { server, idle, sockets, signpost, .. } = self;
         let (tasks, stopping, room) = (
             TaskTracker::new(),
             CancellationToken::new(),
@@ -100,7 +103,7 @@ impl Listener {
             stopping: stopping.clone(),
             room,
         };
-        for (listener, tls) in doors {
+        for (listener, tls) in sockets {
             tasks.spawn(
                 stopping
                     .clone()

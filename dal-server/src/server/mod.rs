@@ -1,57 +1,19 @@
 //! Putting a server together.
 
 mod listen;
+mod router;
+mod wiring;
 
 use std::path::PathBuf;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use dal_backends::redb::scratch_index;
 use dal_core::ingest::Ingest;
 use dal_core::{Builder, Repository, Result, Store};
 pub use listen::Listener;
-use tokio::sync::{Notify, Semaphore};
+use wiring::Wiring;
 
-use crate::access::{Delegate, Sessions};
-use crate::background::jobs::Jobs;
-use crate::background::scheduler::Scheduler;
-use crate::client::Peers;
-use crate::doors::api;
-use crate::metrics::Metrics;
-use crate::{ServerSettings, Tokens, local};
-
-/// What the routes, the jobs and the scheduler share.
-pub(crate) struct Shared {
-    pub(crate) repository: Repository,
-    pub(crate) settings: ServerSettings,
-    pub(crate) folder: Option<PathBuf>,
-    /// How other nodes reach this one, once that is known.
-    pub(crate) url: Arc<OnceLock<String>>,
-    pub(crate) tokens: Tokens,
-    pub(crate) sessions: Arc<Sessions>,
-    pub(crate) delegate: Delegate,
-    pub(crate) jobs: Arc<Jobs>,
-    pub(crate) peers: Peers,
-    pub(crate) metrics: Arc<Metrics>,
-    pub(crate) uploads: Arc<Semaphore>,
-    /// An upload was refused for want of room.
-    pub(crate) staging_full: Arc<Notify>,
-}
-
-pub(crate) type App = Arc<Shared>;
-
-impl Shared {
-    fn scheduler(&self) -> Scheduler {
-        Scheduler {
-            repository: self.repository.clone(),
-            settings: self.settings.clone(),
-            metrics: self.metrics.clone(),
-            jobs: self.jobs.clone(),
-            sessions: self.sessions.clone(),
-            url: self.url.clone(),
-            staging_full: self.staging_full.clone(),
-        }
-    }
-}
+use crate::{ServerSettings, Tokens};
 
 /// A server's parts, before it starts. See [`Server::builder`].
 pub struct ServerBuilder {
@@ -94,7 +56,6 @@ impl ServerBuilder {
         let Self { repository, settings, folder } = self;
         let beside = folder.clone();
         let repository = repository.with_scratch_index(move || scratch_index(beside.as_deref()));
-        let store = repository.store().clone();
         if let Ok(ingest) = repository.ingest() {
             let areas = ingest.areas();
             areas
@@ -103,36 +64,17 @@ impl ServerBuilder {
                 .chain(areas.prepare().err().map(|error| error.to_string()))
                 .for_each(|warning| tracing::warn!("{warning}"));
         }
-        let tokens = Tokens::new(&store);
-        if let Some(folder) = &folder {
-            local::ensure_admin_token(folder, &tokens).await?;
-        }
-        let delegate = tokens.delegate().await?;
-        if let Some(url) = &settings.node_url {
-            store.announce(url).await?;
-        }
-        let peers = Peers::new(store.clone(), delegate.secret.clone());
-        let metrics = Arc::new(Metrics::new());
-        Ok(Server(Arc::new(Shared {
-            jobs: Jobs::start(&repository, peers.clone(), metrics.clone()).await,
-            peers,
-            sessions: Arc::new(Sessions::new(&store)),
-            metrics,
-            url: Arc::new(settings.node_url.clone().map(OnceLock::from).unwrap_or_default()),
-            uploads: Arc::new(Semaphore::new(settings.max_uploads)),
-            staging_full: Arc::default(),
-            repository,
-            settings,
-            folder,
-            tokens,
-            delegate,
-        })))
+        let wiring = Wiring::new(repository, settings, folder.as_deref()).await?;
+        Ok(Server { wiring: Arc::new(wiring), folder })
     }
 }
 
 /// The routes and the scheduler of one store. Clones are cheap, and share everything.
 #[derive(Clone)]
-pub struct Server(App);
+pub struct Server {
+    wiring: Arc<Wiring>,
+    folder: Option<PathBuf>,
+}
 
 impl Server {
     /// Starts to put a server together.
@@ -146,7 +88,7 @@ impl Server {
 
     /// Its tokens.
     pub fn tokens(&self) -> &Tokens {
-        &self.0.tokens
+        &self.wiring.tokens
     }
 
     /// Every route. Nest it under any prefix.
@@ -154,29 +96,31 @@ impl Server {
     /// A request that has a [`Caller`](crate::Caller) among its extensions needs no token, which is
     /// how a host uses its own authentication. The host must also run [`schedule`](Self::schedule).
     pub fn router(&self) -> axum::Router {
-        api::router(&self.0)
+        router::router(&self.wiring)
     }
 
     /// Runs the scheduler until `stop`, and then ends the jobs that still run. The next start
     /// finishes what they left.
     pub async fn schedule(&self, stop: impl Future<Output = ()>) {
-        let mut tasks = self.0.scheduler().spawn();
+        let mut tasks = self.wiring.scheduler().spawn();
         stop.await;
         tasks.shutdown().await;
-        self.0.jobs.stop().await;
-        if let Ok(ingest) = self.0.repository.ingest() {
+        self.wiring.jobs.stop().await;
+        if let Ok(ingest) = self.wiring.repository.ingest() {
             ingest.stop().await;
         }
     }
 
     /// Binds to an address such as `127.0.0.1:7272`, to serve by itself.
     pub async fn listen(&self, address: &str) -> Result<Listener> {
-        Listener::bind(self.clone(), self.0.clone(), address).await
+        Listener::bind(self.clone(), address).await
     }
 }
 
 impl std::fmt::Debug for Server {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Server").field("store", self.0.repository.store()).finish_non_exhaustive()
+        f.debug_struct("Server")
+            .field("store", self.wiring.repository.store())
+            .finish_non_exhaustive()
     }
 }

@@ -33,6 +33,8 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
+    pub(crate) const MEDIA_TYPE: &str = "application/problem+json";
+
     pub(crate) fn new(status: StatusCode, kind: ErrorKind, detail: impl Display) -> Self {
         let (uri, title) =
             ("about:blank".into(), status.canonical_reason().unwrap_or_default().into());
@@ -105,7 +107,7 @@ impl IntoResponse for Problem {
         }
         let mut response = (status, axum::Json(&self)).into_response();
         let headers = response.headers_mut();
-        headers.insert(CONTENT_TYPE, text("application/problem+json"));
+        headers.insert(CONTENT_TYPE, text(Self::MEDIA_TYPE));
         headers.insert(X_CONTENT_TYPE_OPTIONS, text("nosniff"));
         headers.extend(match status {
             StatusCode::UNAUTHORIZED => Some((WWW_AUTHENTICATE, text("Bearer realm=\"DAL\""))),

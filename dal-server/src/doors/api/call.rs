@@ -1,7 +1,9 @@
 //! The one handler of every operation that a single request runs.
 
+use std::sync::Arc;
+
 use axum::Json;
-use axum::extract::{FromRequest, FromRequestParts, Request};
+use axum::extract::{FromRequest, FromRequestParts, Request, State};
 use axum::http::StatusCode;
 use axum::response::IntoResponse;
 use dal_core::backend::{ByteStream, stream_of};
@@ -10,9 +12,9 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::{Api, Route};
 use crate::access::Access;
-use crate::http::{Acting, Id, JsonBody, Relay, Route, form, to_its_end};
-use crate::server::App;
+use crate::http::{Acting, Id, JsonBody, Relay, form, to_its_end};
 use crate::wire::{Answer, Problem, arguments_of};
 
 /// Takes lines of `"METHOD /path", access => Operation, status Outcome;`, each below its summary.
@@ -25,7 +27,7 @@ macro_rules! calls {
             }
         )+
 
-        pub(super) fn routes() -> Vec<crate::http::Route> {
+        pub(super) fn routes() -> Vec<super::Route> {
             vec![$(calls!(@route $operation, $outcome, $status, $line, $access, $summary)),+]
         }
     };
@@ -63,10 +65,9 @@ pub(super) fn route<O: Operation<Outcome = Outcome> + ToSchema, Outcome: Send + 
         status: StatusCode::from_u16(status).unwrap_or_default(),
     };
     let handler =
-        move |axum::extract::State(app): axum::extract::State<App>,
-              acting: Acting,
-              relay: Relay,
-              request: Request| { answer::<O>(shape, app, acting, relay, request) };
+        move |State(api): State<Arc<Api>>, acting: Acting, relay: Relay, request: Request| {
+            answer::<O>(shape, api, acting, relay, request)
+        };
     let route = Route::new(line, access, handler, summary.trim());
     match arguments {
         Some(schema) if is_post => route.takes_fields::<O>(schema),
@@ -77,13 +78,13 @@ pub(super) fn route<O: Operation<Outcome = Outcome> + ToSchema, Outcome: Send + 
 
 async fn answer<O: Operation>(
     shape: Shape,
-    app: App,
+    api: Arc<Api>,
     acting: Acting,
     relay: Relay,
     request: Request,
 ) -> Answer {
     let is_reading = request.method().is_safe();
-    let arguments = Arguments::read(shape, request, &app).await?;
+    let arguments = Arguments::read(shape, request, &api).await?;
     let operation: O = arguments.parse()?;
     let repository = acting.repository.clone();
     let run = async move { repository.run(operation).await };
@@ -102,11 +103,11 @@ enum Arguments {
 }
 
 impl Arguments {
-    async fn read(shape: Shape, request: Request, app: &App) -> Answer<Self> {
+    async fn read(shape: Shape, request: Request, api: &Arc<Api>) -> Answer<Self> {
         let (mut parts, body) = request.into_parts();
         let mut id = None;
         if shape.has_id {
-            let Id(text) = Id::<String>::from_request_parts(&mut parts, app).await?;
+            let Id(text) = Id::<String>::from_request_parts(&mut parts, api).await?;
             let wrong = |_| {
                 Problem::bad_request(format!("{text:?} is not the id of anything: ids are UUIDs"))
             };
@@ -114,7 +115,7 @@ impl Arguments {
         }
         if shape.has_body {
             let request = Request::from_parts(parts, body);
-            let JsonBody(fields) = JsonBody::from_request(request, app).await?;
+            let JsonBody(fields) = JsonBody::from_request(request, api).await?;
             return Ok(Self::Body { fields, id });
         }
         let query = parts.uri.query().filter(|_| shape.has_query).unwrap_or_default();

@@ -9,12 +9,13 @@ use dal_core::{Content, Object, ObjectId};
 use futures::TryStreamExt;
 use headers::HeaderMapExt;
 
+use super::Route;
 use crate::Role;
 use crate::access::Access::Own;
 use crate::http::Relay;
 use crate::http::download::attachment;
 use crate::http::ranges::{self, Version};
-use crate::http::{Acting, Id, Route};
+use crate::http::{Acting, Id};
 use crate::wire::Answer;
 use crate::wire::headers::{REPR_DIGEST, stated_digest, value};
 
@@ -45,7 +46,7 @@ pub(super) fn routes() -> Vec<Route> {
     ]
 }
 
-pub(crate) async fn get(
+async fn get(
     acting: Acting,
     relay: Relay,
     Id(id): Id<ObjectId>,

@@ -14,10 +14,10 @@ use jiff::Timestamp;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::made;
+use super::{Route, made};
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::{Acting, Base, Query, Route, Upload, blank_as_none, download};
+use crate::http::{Acting, Base, Query, Upload, blank_as_none, download};
 use crate::wire::pages::{DepositPage, page_size};
 use crate::wire::{Answer, Problem};
 

@@ -12,10 +12,11 @@ use parking_lot::Mutex;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
+use super::Route;
 use crate::Role;
 use crate::access::Access::{Own, Whole};
 use crate::http::download::attachment;
-use crate::http::{Acting, Id, Query, Route, Upload, blank_as_none, to_its_end};
+use crate::http::{Acting, Id, Query, Upload, blank_as_none, to_its_end};
 use crate::wire::Answer;
 use crate::wire::headers::{WARNING, encoded, value};
 use crate::wire::pages::{EntityPage, page_size};

@@ -8,9 +8,10 @@ use futures::{StreamExt, TryStreamExt};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
+use super::Route;
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::{Acting, JsonBody, Query, Route, blank_as_none};
+use crate::http::{Acting, JsonBody, Query, blank_as_none};
 use crate::wire::pages::{FolderPage, NewFolders, page_size};
 use crate::wire::{Answer, Problem};
 

@@ -1,10 +1,10 @@
 //! How the store and the server are.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Json;
 use axum::body::Body;
-use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use dal_core::{ContainerId, Digest, ErrorKind};
@@ -12,13 +12,14 @@ use futures::{StreamExt, TryStreamExt};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
+use super::Route;
 use crate::access::Access::{Anyone, Whole};
 use crate::http::download::attachment;
-use crate::http::{Acting, Query, Route, blank_as_none};
-use crate::server::App;
+use crate::http::{Acting, Part, Query, blank_as_none};
+use crate::metrics::Metrics;
 use crate::wire::Answer;
 use crate::wire::pages::{ContainerPage, page_size};
-use crate::{ReportOptions, Role, error};
+use crate::{ReportOptions, Role, Tokens, error};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -46,8 +47,8 @@ pub(super) fn routes() -> Vec<Route> {
 }
 
 /// It names no cause, since anyone may ask.
-async fn ready(State(app): State<App>) -> Answer<&'static str> {
-    match tokio::time::timeout(Duration::from_secs(5), app.tokens.find(Digest::default())).await {
+async fn ready(Part(tokens): Part<Tokens>) -> Answer<&'static str> {
+    match tokio::time::timeout(Duration::from_secs(5), tokens.find(Digest::default())).await {
         Ok(Ok(_)) => Ok("ready\n"),
         _ => Err(error(ErrorKind::Unreachable, "the index does not answer").into()),
     }
@@ -81,7 +82,7 @@ async fn report(acting: Acting, Query(options): Query<ReportOptions>) -> Answer 
     Ok((attachment(name, media_type), Body::from_stream(report)).into_response())
 }
 
-async fn metrics(acting: Acting) -> Answer {
-    let text = acting.app.metrics.render(&acting.store().status().await?);
+async fn metrics(acting: Acting, Part(metrics): Part<Arc<Metrics>>) -> Answer {
+    let text = metrics.render(&acting.store().status().await?);
     Ok(([(CONTENT_TYPE, OPEN_METRICS)], text).into_response())
 }

@@ -14,11 +14,12 @@ use futures::TryStreamExt;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
+use super::Route;
 use crate::Role;
 use crate::access::Access::Own;
 use crate::http::download::attachment;
 use crate::http::ranges::Version;
-use crate::http::{Acting, Id, Query, Route, blank_as_none};
+use crate::http::{Acting, Id, Query, blank_as_none};
 use crate::wire::Answer;
 use crate::wire::headers::value;
 use crate::wire::pages::{ItemPage, page_size};

@@ -1,16 +1,18 @@
 //! Starting long work, and following it.
 
+use std::sync::Arc;
+
 use axum::Json;
 use axum::http::StatusCode;
 use serde::Deserialize;
 use uuid::Uuid;
 
-use super::made;
+use super::{Route, made};
 use crate::Role;
 use crate::access::Access::Whole;
-use crate::background::jobs::Task;
+use crate::background::jobs::{Jobs, Task};
 use crate::http::Relay;
-use crate::http::{Acting, Base, Id, JsonBody, Query, Route};
+use crate::http::{Acting, Base, Id, JsonBody, Part, Query};
 use crate::wire::Answer;
 use crate::wire::jobs::{Job, Output};
 
@@ -40,17 +42,27 @@ pub(super) fn routes() -> Vec<Route> {
     ]
 }
 
-async fn submit(acting: Acting, base: Base, JsonBody(task): JsonBody<Task>) -> Answer {
-    let job = acting.app.jobs.submit(&acting.caller, task).await?.job();
+async fn submit(
+    acting: Acting,
+    Part(jobs): Part<Arc<Jobs>>,
+    base: Base,
+    JsonBody(task): JsonBody<Task>,
+) -> Answer {
+    let job = jobs.submit(&acting.caller, task).await?.job();
     Ok(made(StatusCode::ACCEPTED, base, format!("/v1/jobs/{}", job.id), job))
 }
 
-async fn list(acting: Acting) -> Answer<Json<Vec<Job>>> {
-    Ok(Json(acting.app.jobs.newest(100).await?))
+async fn list(Part(jobs): Part<Arc<Jobs>>) -> Answer<Json<Vec<Job>>> {
+    Ok(Json(jobs.newest(100).await?))
 }
 
-async fn get(acting: Acting, relay: Relay, Id(id): Id<Uuid>) -> Answer {
-    relay.unless_elsewhere(&acting, acting.app.jobs.get(id).await.map(Json)).await
+async fn get(
+    acting: Acting,
+    Part(jobs): Part<Arc<Jobs>>,
+    relay: Relay,
+    Id(id): Id<Uuid>,
+) -> Answer {
+    relay.unless_elsewhere(&acting, jobs.get(id).await.map(Json)).await
 }
 
 #[derive(Default, Deserialize, utoipa::ToSchema)]
@@ -62,9 +74,10 @@ struct OutputQuery {
 
 async fn output(
     acting: Acting,
+    Part(jobs): Part<Arc<Jobs>>,
     relay: Relay,
     Id(id): Id<Uuid>,
     Query(query): Query<OutputQuery>,
 ) -> Answer {
-    relay.unless_elsewhere(&acting, acting.app.jobs.output(id, query.after).await.map(Json)).await
+    relay.unless_elsewhere(&acting, jobs.output(id, query.after).await.map(Json)).await
 }

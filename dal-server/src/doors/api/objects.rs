@@ -16,11 +16,12 @@ use parking_lot::Mutex;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::made;
+use super::{Route, made};
 use crate::Role;
 use crate::access::Access::{Own, Whole};
+use crate::background::jobs::Jobs;
 use crate::http::Relay;
-use crate::http::{Acting, Base, Id, Query, Route, Upload, blank_as_none, form};
+use crate::http::{Acting, Base, Id, Part, Query, Upload, blank_as_none, form};
 use crate::wire::headers::{IDEMPOTENCY_KEY, META, MODE};
 use crate::wire::pages::{ObjectPage, cursor, page_size, parse_cursor};
 use crate::wire::{Answer, Problem};
@@ -190,10 +191,11 @@ struct PurgeQuery {
 /// A job, so that it goes on if the caller hangs up.
 async fn purge(
     acting: Acting,
+    Part(jobs): Part<Arc<Jobs>>,
     Id(id): Id<ObjectId>,
     Query(PurgeQuery { reason }): Query<PurgeQuery>,
 ) -> Answer {
-    let run = acting.app.jobs.submit(&acting.caller, Purge::new(vec![id], reason).into()).await?;
+    let run = jobs.submit(&acting.caller, Purge::new(vec![id], reason).into()).await?;
     let outcome: PurgeOutcome = run.only_result().await?;
     let status = if outcome.pending.is_empty() { StatusCode::OK } else { StatusCode::ACCEPTED };
     Ok((status, Json(outcome)).into_response())

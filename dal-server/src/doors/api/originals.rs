@@ -2,9 +2,10 @@
 
 use axum::http::StatusCode;
 
+use super::Route;
 use crate::Role;
 use crate::access::Access::Whole;
-use crate::http::{Acting, Route, Upload};
+use crate::http::{Acting, Upload};
 use crate::wire::{Answer, Problem};
 
 pub(super) fn routes() -> Vec<Route> {

@@ -5,8 +5,9 @@ use axum::http::{StatusCode, header::CACHE_CONTROL};
 use axum::response::IntoResponse;
 use uuid::Uuid;
 
+use super::Route;
 use crate::access::Access::Whole;
-use crate::http::{Acting, Id, JsonBody, Route};
+use crate::http::{Acting, Id, JsonBody, Part};
 use crate::wire::Answer;
 use crate::{NewToken, Role, Token, TokenOptions, Tokens};
 
@@ -27,8 +28,8 @@ async fn create(acting: Acting, JsonBody(options): JsonBody<TokenOptions>) -> An
     Ok((StatusCode::CREATED, [(CACHE_CONTROL, "no-store")], Json(token)).into_response())
 }
 
-async fn list(acting: Acting) -> Answer<Json<Vec<Token>>> {
-    Ok(Json(acting.app.tokens.tokens().await?))
+async fn list(Part(tokens): Part<Tokens>) -> Answer<Json<Vec<Token>>> {
+    Ok(Json(tokens.tokens().await?))
 }
 
 async fn revoke(acting: Acting, Id(id): Id<Uuid>) -> Answer<Json<Token>> {

@@ -4,10 +4,10 @@ use axum::http::StatusCode;
 use dal_core::{BeginOptions, Transaction};
 use serde::Deserialize;
 
-use super::made;
+use super::{Route, made};
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::{Acting, Base, Query, Route};
+use crate::http::{Acting, Base, Query};
 use crate::wire::Answer;
 
 pub(super) fn routes() -> Vec<Route> {

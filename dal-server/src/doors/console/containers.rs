@@ -6,10 +6,10 @@ use maud::{Markup, html};
 use serde::Deserialize;
 
 use super::widgets::{self, container_state, empty, more};
-use super::{Frame, ROWS, jobs, objects, route};
+use super::{Frame, ROWS, Route, jobs, objects, route};
 use crate::Role;
 use crate::access::Access::Whole;
-use crate::http::{Acting, Id, Query, Route, blank_as_none};
+use crate::http::{Acting, Id, Query, blank_as_none};
 use crate::markup::{Tone, count, counted, size, table, time};
 use crate::wire::Answer;
 

@@ -9,10 +9,11 @@ use serde::Deserialize;
 
 use super::objects::Search;
 use super::widgets::{self, empty, live, more, timeline};
-use super::{Frame, ROWS, route};
+use super::{Frame, ROWS, Route, route};
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::{Acting, Form, Id, Query, Route, to_its_end};
+use crate::client::Peers;
+use crate::http::{Acting, Form, Id, Part, Query, to_its_end};
 use crate::markup::{Tone, health, plain, sentence, size, table, time};
 use crate::wire::Answer;
 use crate::wire::headers::encoded;
@@ -129,12 +130,17 @@ async fn submit(
     Ok(frame.redirect(format_args!("/console/deposits/{}", deposit.id)))
 }
 
-async fn retry(acting: Acting, frame: Frame, Id(id): Id<DepositId>) -> Answer {
-    let Acting { caller, repository, app } = acting;
+async fn retry(
+    acting: Acting,
+    Part(peers): Part<Peers>,
+    frame: Frame,
+    Id(id): Id<DepositId>,
+) -> Answer {
+    let Acting { caller, repository } = acting;
     match to_its_end(async move { repository.run(RetryDeposit::new(id)).await }).await {
         // Another node's work area has it.
         Err(error) if let Some(node) = error.node() => {
-            app.peers.client(node, &caller).await?.retry_deposit(id).await?
+            peers.client(node, &caller).await?.retry_deposit(id).await?
         }
         outcome => outcome?,
     };

@@ -7,7 +7,6 @@ use axum::http::{Method, header, request::Parts};
 use axum::response::{Html, IntoResponse, Redirect, Response};
 use maud::{DOCTYPE, Markup, html};
 
-use super::sign_in;
 use crate::access::Access::{self, Own, Whole};
 use crate::access::Session;
 use crate::http::Base;
@@ -28,7 +27,7 @@ const SECTIONS: [(&str, &str, Access); 6] = [
 ];
 
 /// What a page needs to know of its request.
-pub(crate) struct Frame {
+pub(super) struct Frame {
     base: String,
     /// From the router's root, with its query. `None` unless it can be asked for again.
     here: Option<String>,
@@ -45,7 +44,7 @@ impl<S: Sync> FromRequestParts<S> for Frame {
 }
 
 impl Frame {
-    pub(crate) fn of(parts: &Parts) -> Self {
+    pub(super) fn of(parts: &Parts) -> Self {
         let here = parts.uri.path_and_query().filter(|_| parts.method == Method::GET);
         let (caller, session) = (parts.extensions.get().cloned(), parts.extensions.get().cloned());
         Self { base: Base::of(parts).0, here: here.map(ToString::to_string), caller, session }
@@ -124,11 +123,12 @@ impl Frame {
         }
     }
 
-    /// A problem as a page. To a stranger that is the sign-in page.
-    pub(crate) fn refusal(&self, problem: &Problem) -> Response {
-        if problem.status == 401 {
-            return sign_in::page(self, self.here.as_deref().unwrap_or_default(), &problem.detail);
-        }
+    /// Where to come back to after signing in. It is empty if that is nowhere.
+    pub(super) fn here(&self) -> &str {
+        self.here.as_deref().unwrap_or_default()
+    }
+
+    pub(super) fn refusal(&self, problem: &Problem) -> Response {
         let content = html! {
             h1 { (problem.title) }
             p.notice.bad role="alert" { (sentence(&problem.detail)) }

@@ -11,10 +11,10 @@ use maud::{Markup, html};
 
 use super::objects::Search;
 use super::widgets::{self, empty, more, search, timeline};
-use super::{Frame, ROWS, route};
+use super::{Frame, ROWS, Route, route};
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::{Acting, Id, Query, Route};
+use crate::http::{Acting, Id, Query};
 use crate::markup::{Tone, count, health, plain, size, table, time};
 use crate::wire::Answer;
 use crate::wire::headers::encoded;

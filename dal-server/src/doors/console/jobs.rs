@@ -1,5 +1,7 @@
 //! Starting an audit, a repair or a preserve, and watching it.
 
+use std::sync::Arc;
+
 use dal_core::operations::{Preserve, Repair};
 use dal_core::{AuditOptions, CheckResult, ContainerId, Finding, Result};
 use maud::{Markup, html};
@@ -7,11 +9,11 @@ use serde::Deserialize;
 use uuid::Uuid;
 
 use super::widgets::{self, empty, live};
-use super::{Frame, ROWS, route};
+use super::{Frame, ROWS, Route, route};
 use crate::Role;
 use crate::access::Access::Whole;
-use crate::background::jobs::Task;
-use crate::http::{Acting, Form, Id, Route, blank_as_none};
+use crate::background::jobs::{Jobs, Task};
+use crate::http::{Acting, Form, Id, Part, blank_as_none};
 use crate::markup::{Tone, count, sentence, size, table, time};
 use crate::wire::jobs::{Job, JobState, Line};
 use crate::wire::{Answer, Problem};
@@ -80,10 +82,15 @@ struct Order {
     container: Option<ContainerId>,
 }
 
-async fn start(acting: Acting, frame: Frame, Form(order): Form<Order>) -> Answer {
+async fn start(
+    acting: Acting,
+    Part(jobs): Part<Arc<Jobs>>,
+    frame: Frame,
+    Form(order): Form<Order>,
+) -> Answer {
     let task = task(&order.kind, order.container)
         .ok_or_else(|| Problem::bad_request("there is no such kind of job"))?;
-    let job = acting.app.jobs.submit(&acting.caller, task).await?.job();
+    let job = jobs.submit(&acting.caller, task).await?.job();
     Ok(frame.redirect(format_args!("/console/jobs/{}", job.id)))
 }
 
@@ -104,8 +111,8 @@ fn name(job: &Job) -> String {
     first.to_uppercase() + &rest.replace('_', " ")
 }
 
-async fn list(acting: Acting, frame: Frame) -> Answer {
-    let jobs = acting.app.jobs.newest(ROWS).await?;
+async fn list(Part(jobs): Part<Arc<Jobs>>, frame: Frame) -> Answer {
+    let jobs = jobs.newest(ROWS).await?;
     let rows = html! { @for job in &jobs { tr {
         td { a href=(frame.to("jobs", job.id)) { (name(job)) } } td { (state(job)) } td { (time(job.submitted)) } td.prose { (widgets::who(&job.who)) }
     } } };
@@ -125,10 +132,10 @@ async fn list(acting: Acting, frame: Frame) -> Answer {
 }
 
 /// The first of a job's warnings, and of the copies that it found wanting or wrote.
-async fn news(acting: &Acting, job: &Job) -> Result<(Vec<String>, Vec<Finding>)> {
+async fn news(jobs: &Jobs, job: &Job) -> Result<(Vec<String>, Vec<Finding>)> {
     let (mut warnings, mut findings, mut after) = (Vec::new(), Vec::new(), 0);
     while warnings.len() + findings.len() < ROWS {
-        let page = acting.app.jobs.output(job.id, after).await?;
+        let page = jobs.output(job.id, after).await?;
         if page.lines.is_empty() {
             break;
         }
@@ -151,11 +158,11 @@ async fn news(acting: &Acting, job: &Job) -> Result<(Vec<String>, Vec<Finding>)>
     Ok((warnings, findings))
 }
 
-async fn watch(acting: Acting, frame: Frame, Id(id): Id<Uuid>) -> Answer {
-    let job = acting.app.jobs.last_known(id).await?;
+async fn watch(Part(jobs): Part<Arc<Jobs>>, frame: Frame, Id(id): Id<Uuid>) -> Answer {
+    let job = jobs.last_known(id).await?;
     // Its output is gone after a restart, and its totals are not.
     let (warnings, findings) = if job.ended.is_some() {
-        news(&acting, &job).await.unwrap_or_default()
+        news(&jobs, &job).await.unwrap_or_default()
     } else {
         Default::default()
     };

@@ -11,20 +11,61 @@ mod overview;
 mod sign_in;
 mod widgets;
 
-use axum::handler::Handler;
-use axum::http::header;
-use axum::response::IntoResponse;
-pub(crate) use frame::Frame;
+use std::sync::Arc;
 
-use crate::access::Access;
-use crate::http::{Id, Route};
-use crate::server::App;
+use axum::handler::Handler;
+use axum::http::{header, request::Parts};
+use axum::response::IntoResponse;
+use dal_core::Repository;
+use frame::Frame;
+
+use crate::Tokens;
+use crate::access::{Access, Sessions};
+use crate::background::jobs::Jobs;
+use crate::client::Peers;
+use crate::http::{Bodies, Credentials, Door, Id, Manners, Refusal, Scheme, parts};
 use crate::wire::{Answer, Problem};
 
 /// The most rows on a page.
 const ROWS: usize = 100;
 
-pub(crate) fn routes() -> Vec<Route> {
+const MANNERS: Manners = Manners {
+    roots: &["", "console"],
+    credentials: Credentials::CookieFromPage,
+    error_type: "text/html",
+    refusal,
+};
+
+parts! {
+    Console {
+        repository: Repository,
+        bodies: Bodies,
+        jobs: Arc<Jobs>,
+        peers: Peers,
+        tokens: Tokens,
+        sessions: Arc<Sessions>,
+        scheme: Scheme,
+    }
+}
+
+type Route = crate::http::Route<Console>;
+
+impl Console {
+    pub(crate) fn door(self) -> Door {
+        Door::new(&MANNERS, self, routes())
+    }
+}
+
+/// A problem as a page. To a stranger that is the sign-in page.
+fn refusal(request: &Parts) -> Refusal {
+    let frame = Frame::of(request);
+    Refusal::new(move |problem| match problem.status {
+        401 => sign_in::page(&frame, frame.here(), &problem.detail),
+        _ => frame.refusal(problem),
+    })
+}
+
+fn routes() -> Vec<Route> {
     let assets = Route::new(
         "GET /console/assets/{file}",
         Access::Anyone,
@@ -47,7 +88,7 @@ pub(crate) fn routes() -> Vec<Route> {
 fn route<T: 'static>(
     line: &'static str,
     access: Access,
-    handler: impl Handler<T, App>,
+    handler: impl Handler<T, Arc<Console>>,
     summary: &'static str,
 ) -> Route {
     let route = Route::new(line, access, handler, summary);

@@ -5,10 +5,10 @@ use maud::{Markup, html};
 use serde::Deserialize;
 
 use super::widgets::{self, empty, more};
-use super::{Frame, ROWS, route};
+use super::{Frame, ROWS, Route, route};
 use crate::Role;
 use crate::access::Access::{Own, Whole};
-use crate::http::{Acting, Id, Query, Route, blank_as_none};
+use crate::http::{Acting, Id, Query, blank_as_none};
 use crate::markup::{self, Tone, count, plain, size, table, time};
 use crate::wire::Answer;
 use crate::wire::headers::encoded;

@@ -5,10 +5,10 @@ use futures::{StreamExt, TryStreamExt};
 use maud::{Markup, html};
 
 use super::charts::Charts;
-use super::{Frame, jobs, route, widgets};
+use super::{Frame, Route, jobs, route, widgets};
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::{Acting, Route};
+use crate::http::Acting;
 use crate::markup::{Tone, count, counted, plain, sentence, size, table, time};
 use crate::wire::Answer;
 

@@ -1,20 +1,20 @@
 //! Signing in with a token, and out.
 
-use axum::extract::State;
+use std::sync::Arc;
+
 use axum::http::{StatusCode, header::SET_COOKIE};
 use axum::response::{IntoResponse, Response};
 use dal_core::Digest;
 use maud::html;
 use serde::Deserialize;
 
-use super::{Frame, route};
-use crate::Role;
+use super::{Frame, Route, route};
 use crate::access::Access::{Anyone, Own};
-use crate::access::holder;
-use crate::http::{Form, Root, Route};
+use crate::access::Sessions;
+use crate::http::{Form, Part, Root};
 use crate::markup::sentence;
-use crate::server::App;
 use crate::wire::Answer;
+use crate::{Role, Tokens};
 
 const PATH: &str = "/console/sign-in";
 
@@ -55,7 +55,8 @@ struct Fields {
 }
 
 async fn sign_in(
-    State(app): State<App>,
+    Part(tokens): Part<Tokens>,
+    Part(sessions): Part<Arc<Sessions>>,
     frame: Frame,
     Root(root): Root,
     Form(fields): Form<Fields>,
@@ -64,11 +65,9 @@ async fn sign_in(
     let is_ours = fields.next.starts_with("/console/")
         && fields.next.bytes().all(|byte| byte.is_ascii_graphic());
     let next = if is_ours { &fields.next } else { "/console/overview" };
-    match holder(&app, token).await {
-        Ok(_) => {
-            Ok(([(SET_COOKIE, app.sessions.begin(token, &root).await?)], frame.redirect(next))
-                .into_response())
-        }
+    match tokens.holder(token).await {
+        Ok(_) => Ok(([(SET_COOKIE, sessions.begin(token, &root).await?)], frame.redirect(next))
+            .into_response()),
         Err(problem) if problem.status() == StatusCode::UNAUTHORIZED => {
             Ok((StatusCode::BAD_REQUEST, page(&frame, next, &problem.detail)).into_response())
         }
@@ -76,10 +75,10 @@ async fn sign_in(
     }
 }
 
-async fn sign_out(State(app): State<App>, frame: Frame, Root(root): Root) -> Answer {
+async fn sign_out(Part(sessions): Part<Arc<Sessions>>, frame: Frame, Root(root): Root) -> Answer {
     let mut response = frame.redirect(PATH);
     if let Some(session) = &frame.session {
-        response.headers_mut().insert(SET_COOKIE, app.sessions.end(session, &root).await?);
+        response.headers_mut().insert(SET_COOKIE, sessions.end(session, &root).await?);
     }
     Ok(response)
 }

@@ -128,7 +128,7 @@ fn state(deposit: &DepositInfo) -> String {
 }
 
 /// A problem as an error document, under SWORD's own name for it where there is one.
-pub(crate) fn refusal(problem: &Problem) -> Response {
+pub(super) fn refusal(problem: &Problem) -> Response {
     let own = match problem.status {
         400 => Some("ErrorBadRequest"),
         405 => Some("MethodNotAllowed"),

@@ -9,17 +9,42 @@ use axum::body::Body;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
 use dal_core::ingest::{DepositId, DepositOptions};
-use dal_core::{Contractor, ErrorKind};
-pub(crate) use documents::refusal;
+use dal_core::{Contractor, ErrorKind, Repository};
 use futures::TryStreamExt;
 
-use crate::Role;
 use crate::access::Access::Own;
 use crate::http::download::{attachment, stated_name, text_of};
-use crate::http::{Acting, Id, Root, Route, Upload};
+use crate::http::{
+    Acting, Bodies, Credentials, Door, Id, Manners, Part, Refusal, Root, Scheme, Upload, parts,
+};
 use crate::wire::{Answer, Problem};
+use crate::{Role, Tokens};
 
-pub(crate) fn routes() -> Vec<Route> {
+const MANNERS: Manners = Manners {
+    roots: &["sword"],
+    credentials: Credentials::Password,
+    error_type: "application/xml",
+    refusal: |_| Refusal::new(documents::refusal),
+};
+
+parts! {
+    Sword {
+        repository: Repository,
+        bodies: Bodies,
+        tokens: Tokens,
+        scheme: Scheme,
+    }
+}
+
+type Route = crate::http::Route<Sword>;
+
+impl Sword {
+    pub(crate) fn door(self) -> Door {
+        Door::new(&MANNERS, self, routes())
+    }
+}
+
+fn routes() -> Vec<Route> {
     let (read, deposit) = (Own(Role::Read), Own(Role::Deposit));
     vec![
         Route::new("GET /sword/servicedocument", deposit, service, "SWORD's service document")
@@ -60,11 +85,11 @@ fn refuse_mediation(headers: &HeaderMap) -> Answer<()> {
     }
 }
 
-async fn service(acting: Acting, root: Root) -> Answer {
+async fn service(acting: Acting, Part(tokens): Part<Tokens>, root: Root) -> Answer {
     let mut contractors = BTreeSet::from([acting.caller.contractor.clone().unwrap_or_default()]);
     if acting.caller.contractor.is_none() {
         contractors.extend(acting.ingest()?.contractors().await?);
-        let tokens = acting.app.tokens.tokens().await?.into_iter();
+        let tokens = tokens.tokens().await?.into_iter();
         contractors.extend(
             tokens.filter(|token| token.revoked.is_none()).filter_map(|token| token.contractor),
         );
