@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::{sync::Arc, time::Duration};
 
+use dal_backends::redb::scratch_index;
 use dal_backends::{Config, Registry};
-use dal_core::{Builder, Error, ErrorKind, Result, Store};
+use dal_core::{Builder, Error, ErrorKind, Repository, Result, Store};
 use dal_server::Client;
 use parking_lot::Mutex;
 use tokio::time::Instant;
@@ -109,14 +110,19 @@ impl Context {
                 Err(error) if error.is(ErrorKind::Conflict) && began.elapsed() < PATIENCE => {}
                 opened => {
                     let store = self.opened.lock().insert(opened?.acting_as(&user())).clone();
-                    let ingest = self.registry.compose_ingest(&self.config()?, &store)?;
-                    return Ok(Target::Local(Arc::new(Local::new(ingest))));
+                    return Ok(Target::Local(Arc::new(Local::new(self.repository(&store)?)?)));
                 }
             }
             if began.elapsed() > Duration::from_secs(2) && !std::mem::replace(&mut said, true) {
                 terminal::warning("another process is using the store; waiting for it");
             }
         }
+    }
+
+    fn repository(&self, store: &Store) -> Result<Repository> {
+        let ingest = self.registry.compose_ingest(&self.config()?, store)?;
+        let folder = self.folder().to_owned();
+        Ok(Repository::from(ingest).with_scratch_index(move || scratch_index(Some(&folder))))
     }
 
     /// Closes the store, and then prints what was held back.

@@ -51,7 +51,7 @@ impl Command {
             Bill::add(&mut adding.lock(), &finding);
             show(output, finding);
         });
-        let found = store.audit(options, &observer).await?;
+        let found = store.run_with(options, &observer).await?;
 
         let Findings { ok, damaged, incomplete, planned, postponed, bytes, .. } = found;
         if self.dry_run {

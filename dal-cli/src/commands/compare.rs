@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use dal_core::operations::GetStatus;
 use dal_core::{Comparison, Digest, Error, ErrorKind, Name, Result, Role, Sought, Standing};
 use futures::StreamExt;
 use serde::Serialize;
@@ -121,7 +122,7 @@ fn is_empty_folder(path: &Path) -> bool {
 
 /// Why the latest checks may no longer hold. A contractor's token is not told.
 async fn doubts(store: &Target) -> Result<Vec<String>> {
-    let status = match store.status().await {
+    let status = match store.run(GetStatus::new()).await {
         Err(error) if error.is(ErrorKind::Refused) => return Ok(Vec::new()),
         status => status?,
     };

@@ -1,6 +1,7 @@
 //! `dal deposit`
 
 use dal_core::ingest::{DepositId, DepositInfo, Step};
+use dal_core::operations::{DeleteDeposit, GetDeposit, RetryDeposit};
 use dal_core::{Contractor, Name};
 use futures::TryStreamExt;
 
@@ -46,18 +47,22 @@ impl Command {
         let (target, output) = (context.open().await?, &context.output);
         match self {
             Self::Ls { contractor } => {
-                let mut deposits = target.deposits(contractor);
+                let mut deposits = target.deposits(contractor, None);
                 while let Some(deposit) = deposits.try_next().await? {
                     output.row(&deposit);
                 }
             }
-            Self::Show(Id { id }) => show(&target.deposit_info(id).await?, output),
+            Self::Show(Id { id }) => show(&target.run(GetDeposit::new(id)).await?, output),
             Self::Retry(Id { id }) => {
-                return super::ingest::follow(&target, target.retry_deposit(id).await?.id, output)
-                    .await;
+                return super::ingest::follow(
+                    &target,
+                    target.run(RetryDeposit::new(id)).await?.id,
+                    output,
+                )
+                .await;
             }
             Self::Delete(Id { id }) => {
-                output.value(&target.delete_deposit(id).await?);
+                output.value(&target.run(DeleteDeposit::new(id)).await?);
                 output.line(format_args!("Deposit {id} is deleted."));
             }
             Self::Submit { contractor, file } => {

@@ -31,7 +31,7 @@ impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
         let (store, output, bar) = (context.open().await?, &context.output, Bar::new("Exporting"));
         let folder = Folder::create(&self.dir)?;
-        let recorded: Vec<_> = store.folders(self.prefix.as_str()).try_collect().await?;
+        let recorded: Vec<_> = store.folders(self.prefix.as_str(), None).try_collect().await?;
         let has_folders = recorded.iter().any(|folder| folder.empty);
         let folders = Folders::new(&folder, recorded);
         folders.open_for_writing();

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use dal_core::ingest::{self, DepositId, DepositInfo, DepositOptions, DepositStatus, Right};
+use dal_core::operations::GetItem;
 use dal_core::{Contractor, Error, ErrorKind};
 use futures::{StreamExt, TryStreamExt};
 use serde::Serialize;
@@ -102,7 +103,7 @@ impl Command {
 /// The contractor of the item whose id `name` is, if it is one.
 async fn owner_of(target: &Target, name: Option<&str>) -> dal_core::Result<Option<Contractor>> {
     let Some(id) = name.and_then(|name| name.parse().ok()) else { return Ok(None) };
-    match target.item_detail(id).await {
+    match target.run(GetItem::new(id)).await {
         Err(error) if error.is(ErrorKind::NotFound) => Ok(None),
         found => found.map(|detail| Some(detail.item.contractor)),
     }

@@ -5,6 +5,8 @@ use crate::exit::{Exit, Outcome};
 use crate::target::Target;
 use crate::terminal;
 
+use dal_core::operations::GetStatus;
+
 /// Write a commented dal.toml unless there is one, and prepare the backends that it names
 #[derive(clap::Args)]
 pub(crate) struct Command {}
@@ -15,7 +17,7 @@ impl Command {
         if let Target::Local(local) = &target {
             local.ingest.areas().check().and_then(|_| local.ingest.areas().prepare())?;
         }
-        let status = target.status().await?;
+        let status = target.run(GetStatus::new()).await?;
         status.warnings.iter().for_each(terminal::warning);
         if status.tiers.iter().any(|tier| !tier.reachable) {
             return Ok(Exit::Failed);

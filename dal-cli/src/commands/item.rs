@@ -1,6 +1,7 @@
 //! `dal item`
 
 use dal_core::ingest::{Item, ItemDetail, ItemEvent, ItemFile, ItemId, ItemQuery, Package};
+use dal_core::operations::GetItem;
 use dal_core::{Contractor, Error, ErrorKind, Health, Result};
 use futures::TryStreamExt;
 
@@ -40,7 +41,7 @@ impl Command {
                 }
             }
             Self::Show { id } => {
-                show(&target.item_detail(find(&target, &id).await?).await?, output)
+                show(&target.run(GetItem::new(find(&target, &id).await?)).await?, output)
             }
         }
         Ok(Exit::Done)

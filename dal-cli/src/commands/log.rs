@@ -1,5 +1,6 @@
 //! `dal log`
 
+use dal_core::operations::Log;
 use dal_core::{Event, ObjectId};
 
 use crate::context::Context;
@@ -18,7 +19,7 @@ impl Command {
         context
             .open()
             .await?
-            .log(self.id)
+            .run(Log::new(self.id.into()))
             .await?
             .iter()
             .for_each(|event| context.output.row(event));

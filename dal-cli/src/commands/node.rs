@@ -1,5 +1,6 @@
 //! `dal node`
 
+use dal_core::operations::{ForgetNode, GetStatus};
 use dal_core::{Node, NodeId, Progress};
 
 use crate::context::Context;
@@ -21,13 +22,15 @@ impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
         let (target, output) = (context.open().await?, &context.output);
         match self {
-            Self::Ls => target.status().await?.nodes.iter().for_each(|node| output.row(node)),
+            Self::Ls => {
+                target.run(GetStatus::new()).await?.nodes.iter().for_each(|node| output.row(node))
+            }
             Self::Forget { id } => {
                 let observer = output
                     .observer(&Progress::default(), |output, object: dal_core::Object| {
                         output.row(&object)
                     });
-                match target.forget_node(id, &observer).await? {
+                match target.run_with(ForgetNode::new(id), &observer).await?.objects {
                     0 => output.line(format_args!("Node {id} is given up. Nothing was lost with it.")),
                     lost => output.line(format_args!(
                         "Node {id} is given up. Only it held the {} above: `dal repair --from PATH` heals them from originals, and `dal repair --accept-loss` gives them up.",

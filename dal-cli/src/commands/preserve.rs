@@ -1,6 +1,7 @@
 //! `dal preserve`
 
-use dal_core::{Container, PreserveOptions};
+use dal_core::Container;
+use dal_core::operations::Preserve;
 use serde::Serialize;
 
 use crate::context::Context;
@@ -29,9 +30,7 @@ pub(super) async fn preserve(
     each: fn(&Output, Container),
 ) -> Outcome {
     let bar = Bar::new("Preserving");
-    let done = store
-        .preserve_with(PreserveOptions::default(), &output.observer(&bar.progress, each))
-        .await?;
+    let done = store.run_with(Preserve::new(), &output.observer(&bar.progress, each)).await?;
     match done.containers {
         0 => output.line("There was nothing to preserve."),
         containers => {

@@ -1,6 +1,7 @@
 //! `dal publish`
 
 use dal_core::ingest::Publication;
+use dal_core::operations::Publish;
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
@@ -16,7 +17,10 @@ impl Command {
         let (target, output, bar) =
             (context.open().await?, &context.output, Bar::new("Publishing"));
         let run = target
-            .publish(&output.observer(&bar.progress, |output, change| output.row(&change)))
+            .run_with(
+                Publish::new(),
+                &output.observer(&bar.progress, |output, change| output.row(&change)),
+            )
             .await?;
         if run.changes + run.failed == 0 {
             output.line("The DIP area is in line with today's rights.");

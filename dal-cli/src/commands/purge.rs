@@ -1,5 +1,6 @@
 //! `dal purge`
 
+use dal_core::operations::{Purge, Stat};
 use dal_core::{Error, ErrorKind, ObjectId, PurgeOutcome};
 
 use crate::context::Context;
@@ -28,7 +29,7 @@ impl Command {
             for &id in &self.ids {
                 terminal::note(format_args!(
                     "Would purge {} ({id})",
-                    store.stat(id).await?.object.name
+                    store.run(Stat::new(id)).await?.object.name
                 ));
             }
             return Err(Error::new(
@@ -40,7 +41,7 @@ impl Command {
         let bar = Bar::new("Purging");
         let observer =
             context.output.observer(&bar.progress, |output, outcome| output.row(&outcome));
-        if store.purge(&self.ids, &self.reason, &observer).await? == 0 {
+        if store.run_with(Purge::new(self.ids, self.reason), &observer).await?.pending == 0 {
             return Ok(Exit::Done);
         }
         terminal::warning(

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use dal_core::operations::{Commit, Rollback};
 use dal_core::{BeginOptions, Digest, Name, PutOptions, Result, TxId};
 use futures::TryStreamExt;
 
@@ -82,14 +83,16 @@ impl Command {
         let stored = self.store_all(&store, walk, own_tx.or(self.tx), output).await;
         let totals = match (stored, own_tx) {
             (Ok(totals), None) => totals,
-            (Ok(totals), Some(tx)) => {
-                store.commit(tx).await.map(|_| totals).inspect_err(|_| output.discard())?
-            }
+            (Ok(totals), Some(tx)) => store
+                .run(Commit::new(tx))
+                .await
+                .map(|_| totals)
+                .inspect_err(|_| output.discard())?,
             (Err(error), None) => return Err(error.into()),
             (Err(error), Some(tx)) => {
                 output.discard();
                 // If this fails, the next start-up rolls it back.
-                let _ = store.rollback(tx).await;
+                let _ = store.run(Rollback::new(tx)).await;
                 return Err(error.context("nothing was stored").into());
             }
         };

@@ -2,6 +2,7 @@
 
 use dal_core::RebuildOptions;
 use dal_core::ingest::Publication;
+use dal_core::operations::CheckRebuild;
 
 use super::preserve::Line;
 use crate::context::Context;
@@ -28,7 +29,7 @@ impl Command {
             output.value(&Line { container: row.id, row })
         });
         let found = if self.check {
-            context.open().await?.check_rebuild(context.folder(), &observer).await?
+            context.open().await?.run_with(CheckRebuild::new(), &observer).await?
         } else {
             let options = if self.take_over {
                 RebuildOptions::take_over()

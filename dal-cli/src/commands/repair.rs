@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use dal_core::operations::{AcceptLoss, Repair, Stat};
 use dal_core::{
     Accepted, CheckResult, Error, ErrorKind, Finding, Findings, Health, Loss, Observer, Result,
 };
@@ -65,10 +66,7 @@ impl Command {
             }
         }
         let observer = output.observer(&bar.progress, show);
-        let mut found = match self.dry_run {
-            true => store.plan_repair(&observer).await?,
-            false => store.repair(&observer).await?,
-        };
+        let mut found = store.run_with(Repair::new().dry_run(self.dry_run), &observer).await?;
         found.ok += healed_before;
         self.summarise(&found, output);
         Ok(Exit::of_findings(&found))
@@ -92,7 +90,7 @@ impl Command {
     async fn accept(&self, store: &Target, reason: &str, output: &Output) -> Outcome {
         if !self.yes {
             for &id in &self.accept_loss {
-                terminal::note(match store.stat(id.into()).await {
+                terminal::note(match store.run(Stat::new(id.into())).await {
                     Ok(info) if info.health == Health::Lost => {
                         format!("Would give up {} ({id})", info.object.name)
                     }
@@ -110,8 +108,9 @@ impl Command {
         }
         let bar = Bar::new("Recording");
         let observer = output.observer(&bar.progress, |output, loss| output.row(&loss));
-        let Accepted { objects, containers, healed, pending, .. } =
-            store.accept_loss(&self.accept_loss, reason, &observer).await?;
+        let Accepted { objects, containers, healed, pending, .. } = store
+            .run_with(AcceptLoss::new(self.accept_loss.clone(), reason.into()), &observer)
+            .await?;
         let whole = match containers {
             0 => String::new(),
             _ => format!(" and {}", count(containers, "container")),
@@ -132,7 +131,7 @@ async fn heal_by_copying(store: &Target, bar: &Bar, output: &Output) -> Result<u
             show(&output, finding);
         }
     });
-    Ok(store.repair(&only_healed.with_progress(bar.progress.clone())).await?.ok)
+    Ok(store.run_with(Repair::new(), &only_healed.with_progress(bar.progress.clone())).await?.ok)
 }
 
 impl Row for Loss {

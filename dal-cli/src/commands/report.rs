@@ -9,6 +9,7 @@ use jiff::{Timestamp, civil::Date, tz::TimeZone};
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
 use crate::files::save;
+use crate::target::Target;
 
 /// Write evidence of preservation: a page for an auditor, an inventory, or the events
 #[derive(clap::Args)]
@@ -54,7 +55,12 @@ impl Command {
         });
         let (mut options, progress) = (ReportOptions::default(), Progress::default());
         (options.format, options.since, options.until) = (format, self.since, self.until);
-        let report = context.open().await?.report(options).await?;
+        let report = match context.open().await? {
+            Target::Local(local) => {
+                dal_server::report(&local.store, Some(&local.ingest), options).await?
+            }
+            Target::Remote(client) => client.report(options).await?,
+        };
         save::text_to_file_or_stdout(report, path, &progress).await?;
         context.output.value(&serde_json::json!({ "format": format, "size": progress.done() }));
         Ok(Exit::Done)

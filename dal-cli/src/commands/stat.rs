@@ -1,5 +1,6 @@
 //! `dal stat`
 
+use dal_core::operations::Stat;
 use dal_core::{Acceptance, CopyState, Health, ObjectId};
 
 use crate::context::Context;
@@ -16,7 +17,7 @@ pub(crate) struct Command {
 impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
         let (store, output) = (context.open().await?, &context.output);
-        let info = store.stat(self.id).await?;
+        let info = store.run(Stat::new(self.id)).await?;
         let object = &info.object;
         output.value(&info);
         output.field("id", object.id);

@@ -1,6 +1,7 @@
 //! `dal status`
 
 use dal_core::ingest::LostFile;
+use dal_core::operations::{GetStatus, ListLosses};
 use dal_core::{Loss, Status, TierStatus};
 use serde::Serialize;
 
@@ -25,10 +26,10 @@ pub(crate) struct Command {
 impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
         let (store, output) = (context.open().await?, &context.output);
-        let status = store.status().await?;
+        let status = store.run(GetStatus::new()).await?;
         let lost = match status.lost_objects {
             0 => Vec::new(),
-            _ => store.losses(LISTED).await?,
+            _ => store.run(ListLosses::new().limit(Some(LISTED))).await?,
         };
         if self.check {
             let (exit, line) = monitor::verdict(&status, &lost);

@@ -1,6 +1,7 @@
 //! `dal tier`
 
-use dal_core::{RetireOptions, TierName};
+use dal_core::TierName;
+use dal_core::operations::{AddTier, GetStatus, ReplaceTier, RetireTier};
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
@@ -35,19 +36,24 @@ impl Command {
         let store = context.open().await?;
         let (name, state, next) = match &self {
             Self::Add(Named { name }) => store
-                .add_tier(name)
+                .run(AddTier::new(name.clone()))
                 .await
                 .map(|()| (name, "added", "Run `dal repair` to fill it."))?,
             Self::Replace(Named { name }) => store
-                .replace_tier(name)
+                .run(ReplaceTier::new(name.clone()))
                 .await
                 .map(|()| (name, "replaced", "Run `dal repair` to fill it."))?,
             Self::Retire { name, no_verify } => {
-                let (mut options, bar) = (RetireOptions::default(), Bar::new("Reading"));
-                options.no_verify = *no_verify;
+                let bar = Bar::new("Reading");
                 let observer = context.output.observer(&bar.progress, |_, ()| ());
-                let before = store.status().await.map(|status| status.tiers).unwrap_or_default();
-                store.retire_tier_with(name, options, &observer).await?;
+                let before = store
+                    .run(GetStatus::new())
+                    .await
+                    .map(|status| status.tiers)
+                    .unwrap_or_default();
+                store
+                    .run_with(RetireTier::new(name.clone()).no_verify(*no_verify), &observer)
+                    .await?;
                 if before.iter().any(|tier| tier.name == *name && tier.pending_deletions > 0) {
                     terminal::warning(format_args!(
                         "tier {name} still has copies that were to be deleted, perhaps with purged objects. \
@@ -60,7 +66,8 @@ impl Command {
         context.output.line(format_args!("Tier {name} is {state}. {next}"));
         let mut value = serde_json::json!({ "tier": name, "state": state });
         // The change is made, whether or not the status can be had.
-        let tiers = store.status().await.map(|status| status.tiers).unwrap_or_default();
+        let tiers =
+            store.run(GetStatus::new()).await.map(|status| status.tiers).unwrap_or_default();
         if let Some(tier) =
             tiers.iter().find(|tier| tier.name == *name && tier.protection_in_words().is_some())
         {

@@ -1,12 +1,13 @@
 //! `dal token`
 
 use dal_core::Contractor;
-use dal_server::{Role, Token, TokenOptions};
+use dal_server::{Role, Token, TokenOptions, Tokens};
 use uuid::Uuid;
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
 use crate::output::{Row, time};
+use crate::target::Target;
 use crate::terminal;
 
 #[derive(clap::Subcommand)]
@@ -39,7 +40,10 @@ impl Command {
             Self::Create { role, contractor, name } => {
                 let mut options = TokenOptions::new(role);
                 (options.contractor, options.name) = (contractor, name);
-                let made = target.create_token(options).await?;
+                let made = match target {
+                    Target::Local(local) => Tokens::new(&local.store).create_token(options).await?,
+                    Target::Remote(client) => client.create_token(options).await?,
+                };
                 output.value(&made);
                 output.line(&made.token);
                 if !output.json {
@@ -49,8 +53,20 @@ impl Command {
                     ));
                 }
             }
-            Self::Ls => target.tokens().await?.iter().for_each(|token| output.row(token)),
-            Self::Revoke { id } => output.row(&target.revoke_token(id).await?),
+            Self::Ls => {
+                let tokens = match target {
+                    Target::Local(local) => Tokens::new(&local.store).tokens().await?,
+                    Target::Remote(client) => client.tokens().await?,
+                };
+                tokens.iter().for_each(|token| output.row(token));
+            }
+            Self::Revoke { id } => {
+                let revoked = match target {
+                    Target::Local(local) => Tokens::new(&local.store).revoke_token(id).await?,
+                    Target::Remote(client) => client.revoke_token(id).await?,
+                };
+                output.row(&revoked);
+            }
         }
         Ok(Exit::Done)
     }

@@ -1,5 +1,6 @@
 //! `dal tx`
 
+use dal_core::operations::{Commit, ListTransactions, Prepare, Rollback};
 use dal_core::{Transaction, TxId};
 
 use crate::context::Context;
@@ -35,12 +36,14 @@ impl Command {
                 output.value(&transaction);
                 output.line(transaction.id);
             }
-            Self::Prepare(Id { id }) => output.row(&store.prepare(id).await?),
-            Self::Commit(Id { id }) => output.row(&store.commit(id).await?),
-            Self::Rollback(Id { id }) => output.row(&store.rollback(id).await?),
-            Self::Ls => {
-                store.transactions().await?.iter().for_each(|transaction| output.row(transaction))
-            }
+            Self::Prepare(Id { id }) => output.row(&store.run(Prepare::new(id)).await?),
+            Self::Commit(Id { id }) => output.row(&store.run(Commit::new(id)).await?),
+            Self::Rollback(Id { id }) => output.row(&store.run(Rollback::new(id)).await?),
+            Self::Ls => store
+                .run(ListTransactions::new())
+                .await?
+                .iter()
+                .for_each(|transaction| output.row(transaction)),
         }
         Ok(Exit::Done)
     }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use dal_core::operations::{Preserve, Stat};
 use dal_core::{ErrorKind, Health, ListOptions, Object, ObjectId, Progress, PutOptions, Result};
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
@@ -120,7 +121,7 @@ impl Import {
     /// Gives whether anything has left staging since `seen`.
     async fn make_room(&self, seen: u64) -> Result<bool> {
         let mut reliefs = self.reliefs.write().await;
-        if *reliefs == seen && self.store.preserve().await?.containers > 0 {
+        if *reliefs == seen && self.store.run(Preserve::new()).await?.containers > 0 {
             *reliefs += 1;
         }
         Ok(*reliefs > seen)
@@ -150,7 +151,7 @@ impl Import {
 
     /// A row can outlive its bytes, so an object with no good copy on a tier must prove itself.
     async fn is_intact(&self, id: ObjectId) -> Result<bool> {
-        let info = self.store.stat(id).await?;
+        let info = self.store.run(Stat::new(id)).await?;
         let read = async { self.store.get(id).await?.try_for_each(async |_| Ok(())).await };
         Ok(info.health != Health::Lost && (!info.intact_on.is_empty() || read.await.is_ok()))
     }
