@@ -10,7 +10,6 @@ use dal_server::Client;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use crate::arguments::Global;
 use crate::exit::{Failure, Outcome};
 use crate::output::Output;
 use crate::target::{Local, Target};
@@ -23,6 +22,20 @@ const PATIENCE: Duration = Duration::from_secs(30);
 
 /// How long it waits before it looks again whether that other is a server.
 const GLANCE: Duration = Duration::from_millis(200);
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Global options")]
+pub(crate) struct Global {
+    /// The store's folder, which holds its dal.toml [default: ./dal-store]
+    #[arg(long, global = true, env = "DAL_STORE", value_name = "DIR")]
+    store: Option<PathBuf>,
+    /// Run against this server, with the token in DAL_TOKEN. A server that has the store is found without it
+    #[arg(long, global = true, value_name = "URL")]
+    server: Option<String>,
+    /// Write JSON Lines to standard output, and nothing else
+    #[arg(long, global = true)]
+    json: bool,
+}
 
 pub(crate) struct Context {
     pub(crate) output: Output,

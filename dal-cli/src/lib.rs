@@ -7,7 +7,6 @@
 //! }
 //! ```
 
-mod arguments;
 mod commands;
 mod context;
 mod exit;
@@ -22,7 +21,7 @@ use std::process::ExitCode;
 use clap::Parser;
 use dal_backends::Registry;
 
-use crate::arguments::Arguments;
+use crate::commands::Arguments;
 use crate::context::Context;
 use crate::exit::{Failure, Outcome};
 

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use clap::CommandFactory;
 
-use crate::arguments::Arguments;
+use super::Arguments;
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
 

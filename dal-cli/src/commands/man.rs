@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::CommandFactory;
 
-use crate::arguments::Arguments;
+use super::Arguments;
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
 use crate::files::at;

@@ -1,33 +1,117 @@
-//! A module for each command.
+//! The command line, and a module for each command.
 
-pub(crate) mod aip;
-pub(crate) mod audit;
-pub(crate) mod compare;
-pub(crate) mod completions;
-pub(crate) mod containers;
-pub(crate) mod deposit;
-pub(crate) mod dip;
-pub(crate) mod entity;
-pub(crate) mod export;
-pub(crate) mod get;
-pub(crate) mod ingest;
-pub(crate) mod init;
-pub(crate) mod item;
-pub(crate) mod log;
-pub(crate) mod ls;
-pub(crate) mod man;
-pub(crate) mod node;
-pub(crate) mod preserve;
-pub(crate) mod publish;
-pub(crate) mod purge;
-pub(crate) mod put;
-pub(crate) mod rebuild;
-pub(crate) mod repair;
-pub(crate) mod report;
-pub(crate) mod serve;
-pub(crate) mod stat;
-pub(crate) mod status;
-pub(crate) mod tier;
-pub(crate) mod token;
-pub(crate) mod tx;
-pub(crate) mod verify;
+mod aip;
+mod audit;
+mod compare;
+mod completions;
+mod containers;
+mod deposit;
+mod dip;
+mod entity;
+mod export;
+mod get;
+mod ingest;
+mod init;
+mod item;
+mod log;
+mod ls;
+mod man;
+mod node;
+mod preserve;
+mod publish;
+mod purge;
+mod put;
+mod rebuild;
+mod repair;
+mod report;
+mod serve;
+mod stat;
+mod status;
+mod tier;
+mod token;
+mod tx;
+mod verify;
+
+use clap::{Parser, Subcommand};
+
+use crate::context::{Context, Global};
+use crate::exit::Outcome;
+
+/// Keeps files safe for decades: packed in plain tar containers, copied to several tiers, checked and healed.
+#[derive(Parser)]
+#[command(name = "dal", version, after_help = EXIT_STATUS)]
+pub(crate) struct Arguments {
+    #[command(flatten)]
+    pub(crate) global: Global,
+    #[command(subcommand)]
+    pub(crate) command: Command,
+}
+
+const EXIT_STATUS: &str = "Exit status: 0 done, 1 failed or refused, 2 wrong usage, \
+                           3 damage found or left unrepaired, 4 a check left incomplete.";
+
+/// Declares the commands, each of which is a module's `Command` with a `run` method.
+macro_rules! commands {
+    ($($(#[$meta:meta])* $variant:ident($module:ident),)+) => {
+        #[derive(Subcommand)]
+        pub(crate) enum Command {
+            $($(#[$meta])* $variant($module::Command),)+
+        }
+
+        impl Command {
+            pub(crate) async fn run(self, context: &Context) -> Outcome {
+                match self {
+                    $(Self::$variant(command) => Box::pin(command.run(context)).await,)+
+                }
+            }
+        }
+    };
+}
+
+commands! {
+    Init(init),
+    Put(put),
+    Get(get),
+    Export(export),
+    Ls(ls),
+    Stat(stat),
+    /// Group several puts into one transaction
+    #[command(subcommand)]
+    Tx(tx),
+    Preserve(preserve),
+    Status(status),
+    Compare(compare),
+    Containers(containers),
+    Log(log),
+    Verify(verify),
+    Audit(audit),
+    Repair(repair),
+    /// Take a tier into use, give it a new medium, or take it out
+    #[command(subcommand)]
+    Tier(tier),
+    Rebuild(rebuild),
+    Purge(purge),
+    Ingest(ingest),
+    /// List, follow, retry and submit deposits
+    #[command(subcommand)]
+    Deposit(deposit),
+    /// List and show the archived works
+    #[command(subcommand)]
+    Item(item),
+    Aip(aip),
+    Dip(dip),
+    Publish(publish),
+    /// Put, get and list entities, as DCP XML
+    #[command(subcommand)]
+    Entity(entity),
+    Report(report),
+    Serve(serve),
+    /// Make, list and revoke the server's tokens
+    #[command(subcommand)]
+    Token(token),
+    /// List the nodes that share the index, or give one up
+    #[command(subcommand)]
+    Node(node),
+    Completions(completions),
+    Man(man),
+}
