@@ -7,23 +7,9 @@
 //! }
 //! ```
 
-mod commands;
-mod context;
-mod exit;
-mod files;
-mod monitor;
-mod output;
-mod target;
-mod terminal;
-
 use std::process::ExitCode;
 
-use clap::Parser;
 use dal_backends::Registry;
-
-use crate::commands::Arguments;
-use crate::context::Context;
-use crate::exit::{Failure, Outcome};
 
 /// Runs the command that the process's arguments name, with the backends in `registry`.
 ///
@@ -37,17 +23,5 @@ pub fn run_with(
     registry: Registry,
     arguments: impl IntoIterator<Item: Into<std::ffi::OsString> + Clone>,
 ) -> ExitCode {
-    let Arguments { global, command } = Arguments::parse_from(arguments);
-    terminal::install();
-    let outcome = tokio::runtime::Runtime::new().map_err(Failure::from).and_then(|runtime| {
-        let outcome: Outcome = runtime.block_on(async {
-            let context = Context::new(global, registry);
-            let outcome = command.run(&context).await;
-            context.finish(outcome).await
-        });
-        // A thread that still waits for standard input must not keep the process.
-        runtime.shutdown_timeout(std::time::Duration::from_millis(500));
-        outcome
-    });
-    exit::report(outcome)
+    dal_commands::run(registry, arguments.into_iter().map(Into::into).collect())
 }
