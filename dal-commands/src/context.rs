@@ -6,12 +6,12 @@ use std::{sync::Arc, time::Duration};
 use dal_backends::redb::scratch_index;
 use dal_backends::{Config, Registry};
 use dal_core::{Builder, Error, ErrorKind, Repository, Result, Store};
-use dal_server::Client;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use crate::exit::{Failure, Outcome};
 use crate::output::Output;
+use crate::remote::{self, Client};
 use crate::target::{Local, Target};
 use crate::terminal;
 
@@ -80,12 +80,7 @@ impl Context {
 
     /// The server that was named, or else the one that has the store open.
     fn server(&self) -> Result<Option<Client>> {
-        let Some(url) = &self.server else { return Client::local(self.folder(), &user()) };
-        let token = std::env::var("DAL_TOKEN").ok().filter(|token| !token.trim().is_empty());
-        let token = token.ok_or_else(|| {
-            Error::new(ErrorKind::Invalid, "--server needs a token in the variable DAL_TOKEN")
-        })?;
-        Client::new(url, &token).map(Some)
+        remote::find(self.server.as_deref(), self.folder(), &user())
     }
 
     /// Finds the server, or else opens the store, which [`finish`](Self::finish) closes.

@@ -8,6 +8,8 @@ mod exit;
 mod files;
 mod monitor;
 mod output;
+#[cfg_attr(not(feature = "server"), path = "no_remote.rs")]
+mod remote;
 mod target;
 mod terminal;
 

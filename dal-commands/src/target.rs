@@ -15,8 +15,9 @@ use dal_core::{
     ListOptions, Name, Object, ObjectId, Observer, Page, PutOptions, Repository, Result, Sought,
     Store, Transaction, TxId,
 };
-use dal_server::{Client, Offered};
 use futures::stream::BoxStream;
+
+use crate::remote::{Client, Offered, ask};
 
 #[derive(Clone)]
 pub(crate) enum Target {
@@ -54,7 +55,9 @@ impl Target {
     ) -> Result<O::Outcome> {
         match self {
             Self::Local(local) => local.repository.run_with(operation, observer).await,
-            Self::Remote(client) => Box::pin(client.run_with(operation, observer)).await,
+            Self::Remote(client) => {
+                ask!(client => Box::pin(client.run_with(operation, observer)).await)
+            }
         }
     }
 }
@@ -66,7 +69,7 @@ macro_rules! either {
             pub(crate) async fn $method(&self, $($argument: $type),*) -> Result<$result> {
                 match self {
                     Self::Local(local) => local.$part.$method($($argument),*).await,
-                    Self::Remote(client) => Box::pin(client.$method($($argument),*)).await,
+                    Self::Remote(client) => ask!(client => Box::pin(client.$method($($argument),*)).await),
                 }
             }
         )+}
@@ -76,7 +79,7 @@ macro_rules! either {
             pub(crate) fn $method(&self, $($argument: $type),*) -> BoxStream<$life, Result<$row>> {
                 match self {
                     Self::Local(local) => local.$part.$method($($argument),*),
-                    Self::Remote(client) => client.$method($($argument),*),
+                    Self::Remote(client) => ask!(client => client.$method($($argument),*)),
                 }
             }
         )+}
@@ -121,7 +124,7 @@ impl Target {
     ) -> Result<ByteStream> {
         match self {
             Self::Local(local) => Ok(as_tar(local.ingest.aip(address).await?, observer)),
-            Self::Remote(client) => client.aip_tar(address, observer).await,
+            Self::Remote(client) => ask!(client => client.aip_tar(address, observer).await),
         }
     }
 
@@ -133,7 +136,7 @@ impl Target {
     ) -> Result<ByteStream> {
         match self {
             Self::Local(local) => Ok(as_tar(local.ingest.dip(item, package).await?, observer)),
-            Self::Remote(client) => client.dip_tar(item, package, observer).await,
+            Self::Remote(client) => ask!(client => client.dip_tar(item, package, observer).await),
         }
     }
 }

@@ -1,5 +1,7 @@
 //! The command line, and a module for each command.
 
+#[cfg(not(feature = "server"))]
+mod absent;
 mod aip;
 mod audit;
 mod compare;
@@ -23,16 +25,21 @@ mod purge;
 mod put;
 mod rebuild;
 mod repair;
+#[cfg(feature = "server")]
 mod report;
+#[cfg(feature = "server")]
 mod serve;
 mod stat;
 mod status;
 mod tier;
+#[cfg(feature = "server")]
 mod token;
 mod tx;
 mod verify;
 
 use clap::{Parser, Subcommand};
+#[cfg(not(feature = "server"))]
+use {absent as report, absent as serve, absent as token};
 
 use crate::context::{Context, Global};
 use crate::exit::Outcome;
@@ -107,7 +114,7 @@ commands! {
     Report(report),
     Serve(serve),
     /// Make, list and revoke the server's tokens
-    #[command(subcommand)]
+    #[cfg_attr(feature = "server", command(subcommand))]
     Token(token),
     /// List the nodes that share the index, or give one up
     #[command(subcommand)]
