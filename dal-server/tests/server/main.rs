@@ -6,6 +6,7 @@ mod client;
 mod console;
 mod deposits;
 mod downloads;
+mod operations;
 mod site;
 mod sword;
 mod trailers;
