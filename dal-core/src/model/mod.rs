@@ -1,5 +1,6 @@
 //! The values that the store, its records and its backends share.
 
+pub(crate) mod amendment;
 mod attributes;
 mod check;
 mod container;
@@ -12,6 +13,7 @@ mod object;
 mod tier;
 mod transaction;
 
+pub use amendment::Amendment;
 pub use attributes::{Mode, nearest_time, time_was_changed};
 pub use check::{Check, CheckMethod, CheckResult, Subject};
 pub use container::{Container, ContainerCopy, ContainerState, CopyState, CurrentContainer};

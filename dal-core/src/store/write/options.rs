@@ -2,6 +2,7 @@
 
 use jiff::Timestamp;
 
+use crate::model::amendment;
 use crate::{Digest, Error, Metadata, Name, Object, Result, TxId};
 
 /// What is said of an object as it is put.
@@ -41,23 +42,11 @@ impl PutOptions {
     }
 
     pub(super) fn validate(&self) -> Result<()> {
-        let meta_bytes: usize = self.meta.iter().map(|(key, value)| key.len() + value.len()).sum();
         if self.name.as_str().is_empty() {
-            Err(Error::invalid("an object needs a name"))
-        } else if meta_bytes > Object::MAX_META_BYTES {
-            let most = Object::MAX_META_BYTES;
-            Err(Error::invalid(format!(
-                "metadata of {meta_bytes} bytes is past the limit of {most}"
-            )))
-        } else if self
-            .meta
-            .iter()
-            .any(|(key, value)| key.is_empty() || key.contains('\0') || value.contains('\0'))
-        {
-            Err(Error::invalid("metadata cannot have an empty key or a zero byte"))
-        } else {
-            within_limit(self.size.unwrap_or(0))
+            return Err(Error::invalid("an object needs a name"));
         }
+        amendment::require_valid(&self.meta)?;
+        within_limit(self.size.unwrap_or(0))
     }
 }
 
