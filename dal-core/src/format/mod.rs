@@ -4,6 +4,7 @@
 pub(crate) mod account;
 pub(crate) mod assemble;
 pub(crate) mod cursor;
+pub(crate) mod erasure;
 pub(crate) mod frame;
 #[cfg(test)]
 mod in_memory;
