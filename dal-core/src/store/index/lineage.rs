@@ -9,7 +9,8 @@ use crate::backend::Change;
 use crate::{Container, ContainerId, ContainerState, Result};
 
 /// By id: the containers that hold what they should not, since another history has moved or purged
-/// it, or has filled the same id otherwise. Each is rewritten. The mark stays until its copies are gone.
+/// it, or has filled the same id otherwise, or since a purge has erased one of their facts. Each is rewritten.
+/// The mark stays until its copies are gone.
 pub(crate) const TANGLED: Space<ContainerId> = Space::new("tangled");
 
 /// By `<id>/<new id>`: a rebuild has copied the extra records of a staged file to that container.

@@ -1,8 +1,11 @@
 //! The store's view of its index: typed values, paging, and a guard against reading it half replayed.
 
+pub(crate) mod corrections;
 pub(crate) mod damage;
+pub(crate) mod erased;
 pub(crate) mod lineage;
 pub(crate) mod noted;
+pub(crate) mod prints;
 mod projection;
 pub(crate) mod rivals;
 mod rows;

@@ -51,12 +51,14 @@ pub(crate) async fn lost(
             continue;
         }
         if let Record::Facts(Facts { facts }) = &mut record {
-            for (key, value) in facts.iter_mut() {
-                *value = index.get(FACTS, key).await?.unwrap_or_default();
+            for key in std::mem::take(facts).into_keys() {
+                // An erased one has no row.
+                let Some(value) = index.get(FACTS, &key).await? else { continue };
                 // The note does not say which of several values was this container's.
-                for rival in rivals::of(index, key).await? {
+                for rival in rivals::of(index, &key).await? {
                     lost.push(Record::Facts(Facts { facts: [(key.clone(), rival)].into() }));
                 }
+                facts.insert(key, value);
             }
         }
         lost.push(record);

@@ -8,8 +8,9 @@ use std::collections::{BTreeMap, btree_map::Entry};
 use futures::TryStreamExt;
 
 use super::spaces::{DECISIONS, FACTS, PARTS, Part, TOMBSTONES, TRANSACTIONS, UNDECIDED, part_key};
-use super::{Index, damage, noted, put_container, rivals};
+use super::{Index, corrections, damage, erased, noted, prints, put_container, rivals};
 use crate::backend::{Batch, Change};
+use crate::format::erasure;
 use crate::format::record::{CheckRecord, Facts, Json, Record};
 use crate::{
     Check, Container, ContainerCopy, ContainerId, Object, Result, Transaction, TxId, TxState,
@@ -63,6 +64,8 @@ impl<'a> Projection<'a> {
         records: &[Record],
     ) -> Result<()> {
         self.batch.changes.extend(noted::add(container, records));
+        self.batch.changes.extend(prints::add(container, records));
+        self.batch.changes.extend(corrections::note(container, records));
         self.records(records).await
     }
 
@@ -77,6 +80,8 @@ impl<'a> Projection<'a> {
 
     async fn facts(&mut self, facts: &BTreeMap<String, Json>) -> Result<()> {
         let changes = &mut self.batch.changes;
+        // A mark does not say which key it erases, so the row is dropped afterwards.
+        changes.extend(facts.keys().find_map(|key| erasure::marked_by(key)).map(erased::owe));
         let Some(merged) = &mut self.merged else {
             changes.extend(facts.iter().map(|(key, value)| FACTS.set(key, value)));
             return Ok(());

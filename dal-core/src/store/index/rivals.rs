@@ -15,9 +15,14 @@ use crate::{Digest, Result};
 pub(crate) const RIVALS: Space<Json> = Space::new("fact-rival");
 
 /// The changes for a key that has the value `known`, and is given another.
-pub(super) fn both(key: &str, known: &Json, other: &Json) -> [Change; 3] {
-    let keep = |value: &Json| RIVALS.set(format_args!("{key}#{}", Digest::of(value.text())), value);
-    [keep(known), keep(other), FACTS.set(key, first(known, other))]
+pub(super) fn both(fact: &str, known: &Json, other: &Json) -> [Change; 3] {
+    let keep = |value: &Json| RIVALS.set(key(fact, value), value);
+    [keep(known), keep(other), FACTS.set(fact, first(known, other))]
+}
+
+/// The key in [`RIVALS`] of one of a fact's values.
+pub(super) fn key(fact: &str, value: &Json) -> String {
+    format!("{fact}#{}", Digest::of(value.text()))
 }
 
 pub(super) fn first<'a>(one: &'a Json, other: &'a Json) -> &'a Json {

@@ -147,7 +147,7 @@ impl<T> Space<T> {
         Self(name, PhantomData)
     }
 
-    pub(crate) fn name(self) -> &'static str {
+    pub(crate) const fn name(self) -> &'static str {
         self.0
     }
 

@@ -5,7 +5,7 @@ use crate::backend::Batch;
 use crate::format::inspect::damaged_objects;
 use crate::format::object::has_table;
 use crate::format::scan::Scan;
-use crate::store::index::{Index, Projection};
+use crate::store::index::{Index, Projection, prints};
 use crate::store::staging::Staging;
 use crate::{ContainerId, NodeId, ObjectId, Result};
 
@@ -52,7 +52,7 @@ impl Replay {
         }
         projection.staged_records(self.at.row.id, &self.scan.table.records).await?;
         match self.at.row.size {
-            0 => projection.into_batch().await,
+            0 => Ok(projection.into_batch().await?.with(prints::whole(self.at.row.id))),
             _ => projection.into_continuation().await,
         }
     }
