@@ -24,7 +24,14 @@ pub(crate) struct NewFacts {
 
 impl NewFacts {
     pub(crate) fn add(&mut self, table: &str, key: impl std::fmt::Display, value: &impl Serialize) {
-        let (key, value) = (format!("{table}/{key}"), Json::of(value));
+        self.insert(format!("{table}/{key}"), Json::of(value));
+    }
+
+    pub(super) fn into_records(self) -> impl Iterator<Item = Record> {
+        self.records.into_iter().map(|facts| Record::Facts(Facts { facts }))
+    }
+
+    pub(super) fn insert(&mut self, key: String, value: Json) {
         let bytes = key.len() + value.text().len();
         self.in_last += bytes;
         match self.records.last_mut().filter(|_| self.in_last <= RECORD_BYTES) {
@@ -62,8 +69,8 @@ impl Store {
 
     pub(crate) async fn record_facts(&self, facts: NewFacts) -> Result<()> {
         self.parts.ready_to_write().await?;
-        let append = |facts| self.parts.journal.append(Record::Facts(Facts { facts }));
-        stream::iter(facts.records).map(append).buffer_unordered(16).try_collect().await
+        let append = |record| self.parts.journal.append(record);
+        stream::iter(facts.into_records()).map(append).buffer_unordered(16).try_collect().await
     }
 
     /// Runs `work` while nobody else, on any node, runs any under that name.

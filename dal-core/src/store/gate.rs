@@ -2,7 +2,7 @@
 //! without asking here.
 //!
 //! The rule: each record of the file has been read in another container that counts, or is of an
-//! object that was purged or rolled back. The index only says where to look. An equal id proves
+//! object that was purged or rolled back, or is a fact that a purge has erased. The index only says where to look. An equal id proves
 //! nothing, since a restored snapshot goes on filling the same container in another way.
 
 use std::collections::BTreeSet;

@@ -5,10 +5,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::index::Index;
 use super::index::spaces::{TOMBSTONES, TRANSACTIONS};
-use crate::format::record::{self, Facts, Record, Table};
-use crate::format::remains;
+use super::index::{Index, erased};
+use crate::format::record::{self, Facts, Json, Record, Table};
+use crate::format::{erasure, remains};
 use crate::{ContainerId, Digest, Object, ObjectId, Result, TxId, TxState};
 
 #[derive(Default)]
@@ -22,6 +22,8 @@ pub(crate) struct Remainder {
 enum Claim {
     Reached(TxId, TxState),
     Purged(ObjectId),
+    /// By the digest that a mark of its erasure has.
+    Fact(Digest),
     Exactly(Digest),
 }
 
@@ -35,8 +37,11 @@ fn claims(record: &Record) -> Vec<(Claim, Record)> {
         Record::Transaction(row) => vec![(Claim::Reached(row.id, row.state), record.clone())],
         Record::Tombstone(tombstone) => vec![(Claim::Purged(tombstone.id), record.clone())],
         Record::Facts(Facts { facts }) => {
-            let alone = |fact| Record::Facts(Facts { facts: BTreeMap::from([fact]) });
-            facts.clone().into_iter().map(alone).map(exactly).collect()
+            let alone = |(key, value): (String, Json)| {
+                let claim = Claim::Fact(erasure::digest_of(&key, &value));
+                (claim, Record::Facts(Facts { facts: BTreeMap::from([(key, value)]) }))
+            };
+            facts.clone().into_iter().map(alone).collect()
         }
         other => vec![exactly(other.clone())],
     }
@@ -73,7 +78,8 @@ impl Remainder {
         self.records.values().cloned().collect()
     }
 
-    /// Takes away what `other` has too. A later state of a transaction stands for the earlier ones.
+    /// Takes away what `other` has too. A later state of a transaction stands for the earlier ones,
+    /// and the mark of an erasure for its fact.
     /// Remains do not stand for the object in another container, which may have it intact.
     pub(crate) fn subtract(&mut self, other: &Table) {
         let remains = remains::in_table(other);
@@ -96,13 +102,19 @@ impl Remainder {
             };
             self.records.extract_if(earliest..=claim, |_, _| true).for_each(drop);
         }
+        for record in &other.records {
+            let Record::Facts(Facts { facts }) = record else { continue };
+            for erased in facts.keys().filter_map(|key| erasure::marked_by(key)) {
+                self.records.remove(&Claim::Fact(erased));
+            }
+        }
     }
 
     pub(crate) fn forget(&mut self, objects: impl IntoIterator<Item = ObjectId>) {
         objects.into_iter().for_each(|id| drop(self.objects.remove(&id)));
     }
 
-    /// Takes away the objects that were purged or rolled back.
+    /// Takes away the objects that were purged or rolled back, and the facts that were erased.
     ///
     /// Those of a file that was `sealed` are committed, whatever another history has decided.
     pub(crate) async fn forget_unwanted(&mut self, index: &Index, sealed: bool) -> Result<()> {
@@ -116,6 +128,13 @@ impl Remainder {
         for id in self.objects.keys().copied().collect::<Vec<_>>() {
             if index.get(TOMBSTONES, id).await?.is_some() {
                 self.objects.remove(&id);
+            }
+        }
+        for claim in self.records.keys().cloned().collect::<Vec<_>>() {
+            if let Claim::Fact(digest) = claim
+                && erased::has(index, digest).await?
+            {
+                self.records.remove(&claim);
             }
         }
         Ok(())

@@ -198,8 +198,13 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
     }
     let tangled = preserve::tangled(index).await?.len();
     if tangled > 0 {
-        let warning = format!("containers that wait for a merge to be finished: {tangled}");
+        let warning =
+            format!("containers that wait for a merge or a purge to be finished: {tangled}");
         status.warnings.push(format!("{warning}. Run `dal preserve`"));
+    }
+    if super::index::erased::is_owed(index).await? {
+        let warning = "what was said of purged things is not all erased yet. Run `dal preserve`";
+        status.warnings.push(warning.into());
     }
     if status.preserve_overdue {
         status.warnings.push("objects have waited too long in staging. Run `dal preserve`".into());

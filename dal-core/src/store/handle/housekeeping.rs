@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::backend::{ByteStream, IndexStore};
 use crate::store::housekeeping::originals;
+use crate::store::index::erased;
 use crate::store::leases::{AUDIT, HOUSEKEEPING};
 use crate::store::{preserve, rebuild};
 use crate::{
@@ -34,6 +35,11 @@ impl Store {
         crew.media().mend_markers(observer).await?;
         let preserver = crew.preserver();
         let survey = preserver.survey().await?;
+        if erased::is_owed(&self.parts.index).await?
+            && let Err(error) = preserver.erase(Vec::new(), None, true).await
+        {
+            observer.warn(error.context("what was said of purged things is not all erased yet"));
+        }
         let merged = self.finish_merge(observer).await;
         let preserved = preserver.run(options, observer).await;
         let caught_up = async {

@@ -3,6 +3,7 @@
 mod accept;
 mod audit;
 mod audit_options;
+mod erasure;
 mod examine;
 mod fault;
 mod forecast;

@@ -4,16 +4,17 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use crate::backend::Batch;
 use crate::clock::Ids;
 use crate::format::keys::staging::ASIDE;
 use crate::store::holds;
-use crate::store::index::lineage;
 use crate::store::index::spaces::{NODES, TOMBSTONES};
+use crate::store::index::{corrections, erased, lineage};
 use crate::store::preserve::{Edits, Original, Preserver, Run, Survey, tangled};
 use crate::store::read::Catalog;
 use crate::{
-    Container, ContainerId, ContainerState, Error, ErrorKind, ObjectId, Observer, Result, TierName,
-    Tombstone,
+    Container, ContainerId, ContainerState, Error, ErrorKind, Object, ObjectId, Observer, Result,
+    TierName, Tombstone,
 };
 
 /// The longest reason, in bytes.
@@ -46,6 +47,9 @@ pub struct PurgeOutcome {
     pub locked_until: Option<jiff::Timestamp>,
 }
 
+/// The new tombstones, by container.
+type Plan = BTreeMap<ContainerId, Vec<Tombstone>>;
+
 pub(crate) struct Purger<'a> {
     pub(crate) catalog: Catalog,
     pub(crate) ids: &'a Ids,
@@ -63,7 +67,7 @@ impl Purger<'_> {
         require_reason("a purge", reason)?;
         let Preserver { index, staging, tiers, journal, sweeper, .. } = &self.preserver;
         sweeper.tidy_staging().await?;
-        let plan = self.plan(ids, reason).await?;
+        let (plan, objects) = self.plan(ids, reason).await?;
         let survey = Survey::take(index, tiers).await?.with_hidden().await;
         tiers.require_writer()?;
         survey.require_all_known()?;
@@ -75,6 +79,10 @@ impl Purger<'_> {
             return Err(error.context(format_args!("container {id} is still in staging")));
         }
         journal.close_containers(|id| plan.contains_key(&id)).await?;
+        let was_owed = erased::is_owed(index).await?;
+        if !corrections::facts_of(index, &objects).await?.is_empty() {
+            index.apply(Batch::durable().with(erased::owe(self.ids.now()))).await?;
+        }
 
         for (container, tombstones) in plan {
             let outcome = self.supersede(container, tombstones, observer).await;
@@ -84,6 +92,12 @@ impl Purger<'_> {
             })?;
         }
         sweeper.sweep_loose(false).await?;
+        // Before any successor goes to a tier, since it may hold the corrections.
+        let said = corrections::facts_of(index, &objects).await?;
+        if was_owed || !said.is_empty() {
+            self.preserver.erase(said, None, was_owed).await?;
+            self.rewrite_tangled(observer).await?;
+        }
         let tombstones = self.tombstones(ids).await?;
         self.preserve_successors(&tombstones, observer).await?;
         let pending = sweeper.delete_superseded(&survey, |warning| observer.warn(warning)).await?;
@@ -147,13 +161,10 @@ impl Purger<'_> {
         })
     }
 
-    /// The new tombstones, by container. Nothing is purged unless every id can be.
-    async fn plan(
-        &self,
-        ids: &[ObjectId],
-        reason: &str,
-    ) -> Result<BTreeMap<ContainerId, Vec<Tombstone>>> {
-        let mut plan: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    /// Also gives the objects. Nothing is purged unless every id can be.
+    async fn plan(&self, ids: &[ObjectId], reason: &str) -> Result<(Plan, Vec<Object>)> {
+        let mut plan = Plan::new();
+        let mut objects = Vec::new();
         for &id in ids.iter().collect::<BTreeSet<_>>() {
             let at = match self.catalog.locate(id).await {
                 Err(error) if error.is(ErrorKind::Purged) => {
@@ -186,8 +197,9 @@ impl Purger<'_> {
                 reason: reason.into(),
             };
             plan.entry(container).or_default().push(tombstone);
+            objects.push(at.object);
         }
-        Ok(plan)
+        Ok((plan, objects))
     }
 
     /// The tombstone of a purge whose successor was lost, so that a rebuild took its container back.
@@ -251,10 +263,10 @@ impl Purger<'_> {
     }
 
     /// Another history's container may hold the objects too. What fails stays pending.
-    async fn untangle_others(
+    pub(super) async fn untangle_others<T>(
         &self,
-        plan: &BTreeMap<ContainerId, Vec<Tombstone>>,
-        observer: &Observer<PurgeOutcome>,
+        plan: &Plan,
+        observer: &Observer<T>,
     ) -> Result<()> {
         let quiet = Observer::default().with_progress(observer.progress().clone());
         for row in tangled(self.preserver.index).await? {
@@ -277,7 +289,11 @@ impl Purger<'_> {
     }
 
     /// The containers that may still have the bytes of an object that was purged from `home`.
-    async fn holders(&self, home: &Container, pending: &[Container]) -> Result<Vec<Container>> {
+    pub(super) async fn holders(
+        &self,
+        home: &Container,
+        pending: &[Container],
+    ) -> Result<Vec<Container>> {
         let Preserver { index, tiers, .. } = &self.preserver;
         let is_ancestor = |id: &ContainerId| *id == home.id || home.supersedes.contains(id);
         let mut holders = tangled(index).await?;

@@ -2,6 +2,7 @@
 
 mod carry;
 mod copy;
+mod erase;
 mod finish;
 mod inventory;
 mod original;

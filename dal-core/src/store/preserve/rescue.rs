@@ -82,7 +82,7 @@ impl Preserver<'_> {
     }
 
     /// None for a container that is lost too, or in another node's staging.
-    async fn records_of(&self, row: &Container) -> Result<Vec<Record>> {
+    pub(super) async fn records_of(&self, row: &Container) -> Result<Vec<Record>> {
         if row.is_staged() {
             let account = Account::of(row.id, &self.staging.container(row.id), row.size).await;
             return Ok(if_found(account)?.map(|found| found.table.records).unwrap_or_default());

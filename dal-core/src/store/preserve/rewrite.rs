@@ -11,12 +11,13 @@ use super::stream::Streamer;
 use super::{Original, Spares};
 use crate::clock::Ids;
 use crate::format::cursor::Seeker;
+use crate::format::erasure;
 use crate::format::keys::staging;
 use crate::format::record::{Facts, Record};
 use crate::format::remains::{self, Remains};
 use crate::store::gate::Gate;
 use crate::store::health::WAY_ON;
-use crate::store::index::{Index, noted, retry_on_conflict};
+use crate::store::index::{Index, erased, noted, retry_on_conflict};
 use crate::store::notices::Notice;
 use crate::store::staging::Staging;
 use crate::store::tiers::Tiers;
@@ -221,7 +222,9 @@ impl Rewriter<'_> {
         let found = &original.scan.table.records;
         let lost = noted::lost(self.index, original.row.id, found).await?;
         let tombstones = sorted.tombstones.iter().cloned().map(Record::Tombstone);
-        Ok(found.iter().cloned().chain(lost).chain(tombstones).collect())
+        let erased = erased::all(self.index).await?;
+        let carried = found.iter().cloned().chain(lost);
+        Ok(carried.map(|record| erasure::with_marks(record, &erased)).chain(tombstones).collect())
     }
 
     async fn require_room_to_wait(&self, sorted: &Sorted) -> Result<()> {

@@ -8,7 +8,7 @@ use super::{Original, Rewriter};
 use crate::backend::{Batch, Change};
 use crate::format::record::Record;
 use crate::store::index::spaces::{LAST_SEALED, PARTS, part_key};
-use crate::store::index::{Projection, noted, put_container};
+use crate::store::index::{Projection, noted, prints, put_container};
 use crate::{ContainerState, Error, Result};
 
 impl Rewriter<'_> {
@@ -33,7 +33,11 @@ impl Rewriter<'_> {
         let transactions: BTreeSet<_> = original.transactions().into_iter().collect();
         changes.extend(transactions.into_iter().map(|tx| PARTS.unset(part_key(tx, id))));
         changes.extend(noted::clear(self.index, id).await?);
+        changes.extend(prints::clear(self.index, id).await?);
         for Output { row, table } in outputs {
+            batch
+                .changes
+                .extend(prints::add(row.id, &table.records).chain([prints::whole(row.id)]));
             match row.is_sealed() {
                 true => batch.changes.push(LAST_SEALED.set(row.node, &row.id)),
                 false => batch.changes.extend(noted::add(row.id, &table.records)),

@@ -43,7 +43,7 @@ impl Preserver<'_> {
             }
             Ok::<_, Error>(())
         };
-        untangle.await.map_err(|error| error.context(format_args!("merging container {id}")))
+        untangle.await.map_err(|error| error.context(format_args!("rewriting container {id}")))
     }
 
     /// A sealed container, from the best that its copies give.

@@ -15,7 +15,7 @@ use crate::format::record::Table;
 use crate::format::scan::Beyond;
 use crate::store::health::{is_unreadable, spread};
 use crate::store::index::spaces::{GIVEN_UP, NEWEST_ID, NODES, PARTS, TOMBSTONES, part_key};
-use crate::store::index::{Projection, noted, put_container};
+use crate::store::index::{Projection, noted, prints, put_container};
 use crate::store::write::Replay;
 use crate::{Container, ContainerId, ContainerState, Error, Object, Result};
 
@@ -93,7 +93,10 @@ impl Rebuilder<'_> {
         projection.records(&table.records).await?;
         let own = self.claim_sealed(id, known.as_ref(), &table, sha256.is_some()).await?;
         // Apart from the row, since a check among the records may change that too.
-        self.index.apply(projection.into_batch().await?).await?;
+        let mut batch = projection.into_batch().await?;
+        batch.changes.extend(prints::clear(self.index, id).await?);
+        batch.changes.extend(prints::add(id, &table.records).chain([prints::whole(id)]));
+        self.index.apply(batch).await?;
         if self.stays_superseded(known.as_ref(), &own) {
             return Ok(());
         }

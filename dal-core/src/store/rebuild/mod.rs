@@ -4,6 +4,7 @@ mod carry;
 mod claim;
 mod compare;
 mod describe;
+mod erasures;
 mod gather;
 mod losses;
 mod markers;
@@ -18,8 +19,8 @@ use markers::Claims;
 use rebuilder::{Medium, Rebuilder};
 use serde::{Deserialize, Serialize};
 
-use super::index::Index;
 use super::index::spaces::{IDENTITY, INDEX_VERSION, Identity, NODES, NodeEntry, STORE, TIERS};
+use super::index::{Index, erased};
 use super::lag;
 use super::marker::Marker;
 use super::parts::Parts;
@@ -184,6 +185,9 @@ impl<'a> Rebuilder<'a> {
         }
         self.gather().await?;
         self.carry_strays().await?;
-        self.reconcile().await
+        let erased = erased::all(self.index).await?;
+        erased::drop_all_rows(self.index, &erased).await?;
+        self.reconcile().await?;
+        self.settle_erasures(&erased).await
     }
 }
