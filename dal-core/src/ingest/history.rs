@@ -9,7 +9,7 @@ use super::premis::{self, identifier};
 use super::{Ingest, Item, ItemEvent, ItemQuery, LostFile};
 use crate::backend::ByteStream;
 use crate::xml::Element;
-use crate::{CheckResult, Container, Event, Health, Loss, Object, Tombstone};
+use crate::{CheckResult, Container, Event, Health, ListOptions, Loss, Object, Removed, Tombstone};
 
 /// Evidence.
 impl Ingest {
@@ -24,7 +24,7 @@ impl Ingest {
             while let Some(row) = containers.try_next().await? {
                 yield container(&row);
             }
-            let mut pages = store.list("").try_chunks(1000);
+            let mut pages = store.list_with(every_object()).try_chunks(1000);
             while let Some(rows) = pages.try_next().await.map_err(|error| error.1)? {
                 for (row, found) in rows.iter().zip(store.assess(&rows).await?) {
                     yield object(row, found.health);
@@ -36,7 +36,7 @@ impl Ingest {
             }
 
             let mut agents = Agents::default();
-            let mut objects = store.list("");
+            let mut objects = store.list_with(every_object());
             while let Some(row) = objects.try_next().await? {
                 if period.contains(&row.stored) {
                     yield stored(&row, &mut agents);
@@ -75,6 +75,11 @@ impl Ingest {
         };
         premis::document(elements)
     }
+}
+
+/// A removed name's object is still held.
+fn every_object() -> ListOptions {
+    ListOptions { removed: Removed::Included, ..ListOptions::prefix("") }
 }
 
 /// Those that the events so far have linked to.

@@ -138,7 +138,7 @@ impl Ingest {
             .iter()
             .filter(|package| purged.iter().any(|file| file.package.tx == package.tx))
         {
-            let mut tags = self.store.list(&format!(
+            let mut tags = self.store.list_as_stored(&format!(
                 "{}{}",
                 package.prefix(),
                 layout::Place::Tag("").path(package)

@@ -8,8 +8,8 @@ use jiff::Timestamp;
 
 use crate::ingest::LostFile;
 use crate::{
-    Assessment, Container, ContainerState, Health, ListOptions, Object, Repository, Result,
-    TierName,
+    Assessment, Container, ContainerState, Health, ListOptions, Object, Removed, Repository,
+    Result, TierName,
 };
 
 /// One object of the inventory.
@@ -53,6 +53,7 @@ impl Repository {
             let by_id = repository.losses().map_ok(|file| (file.loss.object.id, file));
             let mut losses: HashMap<_, _> = by_id.try_collect().await?;
             let mut options = ListOptions::prefix(repository.name_prefix());
+            options.removed = Removed::Included;
             loop {
                 let page = store.list_page(options.clone()).await?;
                 let assessments = store.assess(&page.objects).await?;

@@ -16,7 +16,7 @@ impl Items {
         let tx = Some(package.tx);
         Box::pin(
             self.store
-                .list(&package.prefix())
+                .list_as_stored(&package.prefix())
                 .try_filter(move |object| std::future::ready(object.tx == tx)),
         )
     }

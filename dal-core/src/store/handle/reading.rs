@@ -33,12 +33,11 @@ impl Store {
     }
 
     /// A page of the committed objects, in order of name and then from oldest to newest.
+    ///
+    /// Like [`stat`](Self::stat), it shows them with their [amendments](Self::amend).
     pub async fn list_page(&self, options: ListOptions) -> Result<Page> {
         self.parts.ready_to_read().await?;
-        match options.health {
-            Some(health) => self.parts.assessor().page(health, options).await,
-            None => self.parts.catalog().page(options).await,
-        }
+        self.parts.catalog().listing(options, &self.parts.assessor()).await
     }
 
     /// The health of each of `objects`, in the same order. It is quicker than a [`stat`](Self::stat) for each.
@@ -78,6 +77,24 @@ impl Store {
         Box::pin(async_stream::try_stream! {
             loop {
                 let page = store.list_page(options.clone()).await?;
+                for object in page.objects {
+                    yield object;
+                }
+                let Some(next) = page.next else { break };
+                options.after = Some(next);
+            }
+        })
+    }
+
+    /// The same as they were put, removed or not, with no amendment.
+    #[cfg(feature = "ingest")]
+    pub(crate) fn list_as_stored(&self, prefix: &str) -> BoxStream<'static, Result<Object>> {
+        let store = self.clone();
+        let mut options = ListOptions::prefix(prefix);
+        Box::pin(async_stream::try_stream! {
+            store.parts.ready_to_read().await?;
+            loop {
+                let page = store.parts.catalog().page(options.clone()).await?;
                 for object in page.objects {
                     yield object;
                 }

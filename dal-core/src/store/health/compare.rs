@@ -91,7 +91,10 @@ impl Assessor {
             else {
                 continue;
             };
-            for object in self.versions(name).await? {
+            let versions = Catalog { index: self.index.clone() }.versions(name).await?;
+            // An export would not bring a removed name back.
+            for version in versions.into_iter().filter(|version| version.removal(None).is_none()) {
+                let object = version.stored;
                 found[at].result = Standing::Differs;
                 if object.sha256 == file.sha256 {
                     owners.push(at);
@@ -112,19 +115,6 @@ impl Assessor {
             *found = by_digest.get(&file.sha256).copied().unwrap_or_default();
         }
         Ok(found)
-    }
-
-    /// The committed objects of one name, oldest first.
-    async fn versions(&self, name: &Name) -> Result<Vec<Object>> {
-        let (catalog, mut versions) = (Catalog { index: self.index.clone() }, Vec::new());
-        let after = Some((name.clone(), ObjectId::default()));
-        let mut options = ListOptions { after, limit: 4, ..ListOptions::prefix(name.as_str()) };
-        while options.after.as_ref().is_some_and(|(last, _)| last == name) {
-            let page = catalog.page(options.clone()).await?;
-            versions.extend(page.objects.into_iter().filter(|object| object.name == *name));
-            (options.after, options.limit) = (page.next, options.limit.saturating_mul(4));
-        }
-        Ok(versions)
     }
 
     /// No index has the digests, so this reads every row.

@@ -49,7 +49,7 @@ impl Assessor {
         };
         objects.truncate(limit);
         let next = objects.get(limit - 1).map(|last| (last.name.clone(), last.id));
-        Ok(Page { objects, next })
+        Ok(Page { objects, next, ..Page::default() })
     }
 
     async fn if_few(&self, health: Health) -> Result<Option<Vec<Object>>> {
@@ -70,7 +70,7 @@ impl Assessor {
         let (catalog, mut picked) = (Catalog { index: self.index.clone() }, Vec::new());
         options.limit = PAGE;
         loop {
-            let Page { objects, next } = catalog.page(options.clone()).await?;
+            let Page { objects, next, .. } = catalog.page(options.clone()).await?;
             let healths = self.of_each(&objects).await?;
             let matching = objects.into_iter().zip(healths).filter(|(_, own)| own.health == health);
             picked.extend(matching.map(|(object, _)| object));

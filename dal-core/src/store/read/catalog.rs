@@ -2,12 +2,14 @@
 
 use std::collections::{HashMap, hash_map::Entry};
 
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::backend::NameQuery;
+use crate::model::words;
 use crate::store::health::{Assessment, Assessor};
 use crate::store::index::spaces::{TOMBSTONES, TRANSACTIONS};
-use crate::store::index::{Index, PAGE};
+use crate::store::index::{Index, PAGE, corrections};
 use crate::{
     Acceptance, Container, ContainerCopy, ContainerState, Error, ErrorKind, Health, Name, Object,
     ObjectId, Result, TierName, TxState,
@@ -24,13 +26,42 @@ pub struct ListOptions {
     /// The most objects in the page, up to 1,000.
     pub limit: usize,
     /// Only those of this health.
+    /// The removed ones are among them, since they are kept as safe as any.
     pub health: Option<Health>,
+    /// The listing as it was at this moment. What has been purged since is not in it.
+    pub at: Option<Timestamp>,
+    /// Whether those are listed whose names were [removed](crate::Store::remove_names).
+    pub removed: Removed,
+    /// Only the names with no slash after the prefix. The others are given as [folders](Page::folders).
+    pub one_level: bool,
+}
+
+words! {
+    /// What a listing does with the objects whose names were removed.
+    #[derive(Default)]
+    Removed {
+        /// It leaves them out.
+        #[default]
+        Hidden = "hidden",
+        /// It has them among the others.
+        Included = "included",
+        /// It has only them.
+        Only = "only",
+    }
 }
 
 impl ListOptions {
     /// The first full page of the names that start with `prefix`.
     pub fn prefix(prefix: impl Into<String>) -> Self {
-        Self { prefix: prefix.into(), after: None, limit: PAGE, health: None }
+        Self {
+            prefix: prefix.into(),
+            after: None,
+            limit: PAGE,
+            health: None,
+            at: None,
+            removed: Removed::Hidden,
+            one_level: false,
+        }
     }
 }
 
@@ -40,6 +71,8 @@ impl ListOptions {
 pub struct Page {
     /// Its objects.
     pub objects: Vec<Object>,
+    /// In a listing of [one level](ListOptions::one_level), its folders, each with its slash.
+    pub folders: Vec<Name>,
     /// Where the next page starts. `None` at the end.
     pub next: Option<(Name, ObjectId)>,
 }
@@ -67,6 +100,9 @@ pub struct ObjectInfo {
     /// Who has given it up, if it is lost and anyone has.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub accepted: Option<Acceptance>,
+    /// Whether its name was removed, so that listings and exports leave it out.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub removed: bool,
 }
 
 /// An object and its container, as the index has them at one moment.
@@ -140,10 +176,13 @@ impl Catalog {
         let Assessment { health, intact_on } = condition.assess(id);
         let accepted = condition.acceptance(id).cloned();
         let Container { state, copies, .. } = assessor.tiers.current_view(container);
-        Ok(ObjectInfo { object, committed, state, copies, health, intact_on, accepted })
+        let corrected = corrections::of(&self.index, object).await?;
+        let removed = corrected.removal(None).is_some();
+        let object = corrected.into_object(None);
+        Ok(ObjectInfo { object, committed, state, copies, health, intact_on, accepted, removed })
     }
 
-    /// It leaves [`ListOptions::health`] to its caller.
+    /// The objects as they were put. Of the options it heeds only the prefix, the start and the limit.
     pub(crate) async fn page(&self, options: ListOptions) -> Result<Page> {
         let (limit, mut page) = (options.limit.clamp(1, PAGE), Page::default());
         if options.prefix.contains('\0') {

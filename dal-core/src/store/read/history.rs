@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::store::index::spaces::{TOMBSTONES, TRANSACTIONS};
-use crate::store::index::{Index, damage};
+use crate::store::index::{Index, corrections, damage};
 use crate::{
     Acceptance, Check, CheckMethod, CheckResult, Container, ContainerId, ContainerState, CopyState,
     Error, ObjectId, Result, Subject, TierName, TxState,
@@ -23,7 +23,7 @@ pub struct Event {
     /// When.
     pub time: Timestamp,
     /// What: `put`, `prepare`, `commit`, `rollback`, `create`, `seal`, `copy`, `audit`, `verify`,
-    /// `read`, `repair`, `accept-loss` or `purge`.
+    /// `read`, `repair`, `amend`, `remove`, `restore`, `accept-loss` or `purge`.
     pub kind: String,
     /// How it ended.
     pub result: CheckResult,
@@ -126,7 +126,15 @@ async fn of_object(index: &Index, id: ObjectId) -> Result<Vec<Event>> {
     let mut events = Vec::new();
     let (container, tx) = if let Some(object) = index.object(id).await? {
         events.push(Event::new(object.stored, "put", &object.who, object.container));
-        (object.container, object.tx)
+        let place = (object.container, object.tx);
+        for correction in corrections::of(index, object).await?.corrections {
+            let (kind, detail) = correction.in_words();
+            events.push(Event {
+                detail,
+                ..Event::new(correction.time, kind, &correction.who, place.0)
+            });
+        }
+        place
     } else if let Some(tombstone) = index.get(TOMBSTONES, id).await? {
         let purge = Event::new(tombstone.time, "purge", &tombstone.who, tombstone.container);
         events.push(Event { detail: Some(tombstone.reason), ..purge });
