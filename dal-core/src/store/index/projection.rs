@@ -7,7 +7,9 @@ use std::collections::{BTreeMap, btree_map::Entry};
 
 use futures::TryStreamExt;
 
-use super::spaces::{DECISIONS, FACTS, PARTS, Part, TOMBSTONES, TRANSACTIONS, UNDECIDED, part_key};
+use super::spaces::{
+    DECISIONS, FACTS, PARTS, Part, SEARCH_ERA, TOMBSTONES, TRANSACTIONS, UNDECIDED, part_key,
+};
 use super::{Index, corrections, damage, erased, noted, prints, put_container, rivals};
 use crate::backend::{Batch, Change};
 use crate::format::erasure;
@@ -49,6 +51,7 @@ impl<'a> Projection<'a> {
                 Record::Tombstone(tombstone) => {
                     self.batch.changes.push(TOMBSTONES.set(tombstone.id, tombstone));
                     self.batch.changes.push(Change::DeleteObject(tombstone.id));
+                    self.batch.changes.push(SEARCH_ERA.set("", &tombstone.id.to_string()));
                 }
                 Record::Facts(Facts { facts }) => self.facts(facts).await?,
                 Record::Origin(_) | Record::Unknown(_) => {}

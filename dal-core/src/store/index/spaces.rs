@@ -48,6 +48,9 @@ pub(crate) const FENCES: Space<u64> = Space::new("fence");
 /// By the digest of who asked and their idempotency key: the object that the put was to make.
 pub(crate) const ATTEMPTS: Space<Attempt> = Space::new("put-attempt");
 
+/// The one key is empty. Its value is new with each purge and each rebuild.
+pub(crate) const SEARCH_ERA: Space<String> = Space::new("search-era");
+
 /// The version of what the store keeps in the index.
 pub(crate) const INDEX_VERSION: u32 = 1;
 

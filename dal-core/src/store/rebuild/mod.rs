@@ -19,7 +19,9 @@ use markers::Claims;
 use rebuilder::{Medium, Rebuilder};
 use serde::{Deserialize, Serialize};
 
-use super::index::spaces::{IDENTITY, INDEX_VERSION, Identity, NODES, NodeEntry, STORE, TIERS};
+use super::index::spaces::{
+    IDENTITY, INDEX_VERSION, Identity, NODES, NodeEntry, SEARCH_ERA, STORE, TIERS,
+};
 use super::index::{Index, erased};
 use super::lag;
 use super::marker::Marker;
@@ -132,7 +134,8 @@ pub(super) async fn in_place(
     let marks: Vec<_> = staging.freed().await?.into_iter().map(|(mark, _)| mark).collect();
     staging.backend.remove(&marks).await?;
     let rebuilt = STORE.set(IDENTITY, &Identity { epoch, rebuilding: false, ..identity });
-    index.apply(Batch::durable().with(rebuilt).with(lag::forget())).await?;
+    let era = SEARCH_ERA.set("", &ids.next::<uuid::Uuid>().to_string());
+    index.apply(Batch::durable().with(rebuilt).with(era).with(lag::forget())).await?;
     Ok(Rebuilt { read_only: epoch == 0, ..rebuilder.found })
 }
 
