@@ -110,6 +110,9 @@ impl IngestBuilder {
 
     /// Makes the pipeline, and touches nothing yet. A process should have only one for its store.
     pub fn build(self) -> Ingest {
-        Ingest::of(self.0.archive.store().clone(), Arc::new(self.0))
+        let parts = Arc::new(self.0);
+        let store = parts.archive.store().clone();
+        store.be_followed_by(Arc::<Parts>::downgrade(&parts));
+        Ingest::of(store, parts)
     }
 }

@@ -9,6 +9,7 @@ use super::Package;
 use super::items::{PurgedFile, layout};
 use crate::archive::put::OWN_URN;
 use crate::ingest::{DepositStatus, Ingest, ItemEvent};
+use crate::store::Follower;
 use crate::{Digest, ErrorKind, Name, Object, ObjectId, Observer, PurgeOutcome, Result, Values};
 
 /// A file of an item that is being purged.
@@ -24,13 +25,26 @@ struct Intent {
     entity: Option<String>,
 }
 
+#[async_trait::async_trait]
+impl Follower for super::builder::Parts {
+    async fn purge(
+        self: std::sync::Arc<Self>,
+        store: &crate::Store,
+        ids: &[ObjectId],
+        reason: &str,
+        observer: &Observer<PurgeOutcome>,
+    ) -> Result<u64> {
+        Ingest::of(store.clone(), self).purge(ids, reason, observer).await
+    }
+}
+
 /// Purging.
 impl Ingest {
     fn intents(&self) -> Values<Intent> {
         self.store.values("purge-intent")
     }
 
-    /// Does what [`Store::purge`](crate::Store::purge) does. For a file of an item it also records an
+    /// The same as [`Store::purge`](crate::Store::purge). For a file of an item that also records an
     /// event, clears the areas of its bytes, and warns of where its name remains.
     pub async fn purge(
         &self,
@@ -40,12 +54,12 @@ impl Ingest {
     ) -> Result<u64> {
         for &id in ids {
             // The store says what is wrong with an id.
-            let Ok(info) = self.store.stat(id).await else { continue };
-            if let Some(intent) = self.intent_for(&info.object).await? {
+            let Ok(object) = self.store.as_stored(id).await else { continue };
+            if let Some(intent) = self.intent_for(&object).await? {
                 self.intents().set(&id.to_string(), &intent).await?;
             }
         }
-        let purged = self.store.purge(ids, reason, observer).await;
+        let purged = self.store.purge_objects(ids, reason, observer).await;
         let followed_up = self.finish_purges(observer).await;
         purged.and_then(|pending| followed_up.map(|()| pending))
     }

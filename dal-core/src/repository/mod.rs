@@ -132,10 +132,7 @@ impl Repository {
         observer: &Observer<PurgeOutcome>,
     ) -> Result<u64> {
         self.require(Concern::Store).await?;
-        match self.ingest() {
-            Ok(ingest) => ingest.purge(ids, reason, observer).await,
-            Err(_) => self.store.purge(ids, reason, observer).await,
-        }
+        self.store.purge(ids, reason, observer).await
     }
 
     /// The lost objects within reach, each with its item.

@@ -9,15 +9,17 @@ use super::housekeeping::Media;
 use super::index::Index;
 use super::index::spaces::{IDENTITY, INDEX_VERSION, Identity, NEWEST_ID, NODES, NodeEntry, STORE};
 use super::lag;
+use super::layers::{self, Layers};
 use super::leases::Leases;
 use super::parts::Parts;
 use super::rebuild::{self, RebuildOptions, Rebuilt};
+use super::search::Search;
 use super::staging::{Owner, Staging};
 use super::strikes::Caller;
 use super::tiers::Tiers;
 use super::write::{Journal, Putter, Transactions};
 use super::{Settings, Store};
-use crate::backend::{Batch, ContainerStore, IndexStore};
+use crate::backend::{Batch, ContainerStore, IndexStore, SearchIndex};
 use crate::clock::Ids;
 use crate::error::if_found;
 use crate::format::keys;
@@ -31,6 +33,8 @@ pub struct Builder {
     staging: Staging,
     index: Arc<dyn IndexStore>,
     tiers: Vec<Tier>,
+    search: Option<Arc<dyn SearchIndex>>,
+    layers: Option<Arc<layers::Compose>>,
     settings: Settings,
     clock: Arc<dyn Clock>,
     patience: Duration,
@@ -43,6 +47,8 @@ impl Builder {
             staging,
             index,
             tiers: Vec::new(),
+            search: None,
+            layers: None,
             settings: Settings::default(),
             clock,
             patience: Duration::ZERO,
@@ -54,6 +60,23 @@ impl Builder {
     pub fn tier(mut self, tier: Tier) -> Self {
         self.tiers.push(tier);
         self
+    }
+
+    /// Adds a search index. With none, [`Store::find`] reads the rows.
+    #[must_use]
+    pub fn search(self, search: Arc<dyn SearchIndex>) -> Self {
+        Self { search: Some(search), ..self }
+    }
+
+    /// Says how to compose the ingest pipeline, for a [purge](Store::purge) in a program that has
+    /// none. The purge then keeps items and the DIP area in line, and drops what `compose` gave.
+    #[must_use]
+    pub fn pipeline_for_purges<P: Send + 'static>(
+        self,
+        compose: impl Fn(&Store) -> Result<P> + Send + Sync + 'static,
+    ) -> Self {
+        let boxed = move |store: &Store| Ok(Box::new(compose(store)?) as Box<dyn Send>);
+        Self { layers: Some(Arc::new(boxed)), ..self }
     }
 
     /// Replaces the default settings.
@@ -268,6 +291,8 @@ impl Builder {
         let leases = Leases::new(index.clone(), node, settings.lease);
         let parts = Parts {
             leases,
+            search: self.search.clone().map(Search::new),
+            layers: Layers::new(self.layers.clone()),
             index,
             staging,
             tiers,

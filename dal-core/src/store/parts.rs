@@ -12,9 +12,11 @@ use super::holds::Holds;
 use super::housekeeping::{Auditor, Locks, Media, Purger, Repairer, Retirer};
 use super::index::Index;
 use super::lag;
+use super::layers::Layers;
 use super::leases::{HOUSEKEEPING, Lease, Leases};
 use super::preserve::{Copier, Preserver, Rewriter, Sealer, Spares, Sweeper};
 use super::read::{Catalog, Reader};
+use super::search::Search;
 use super::settings::Settings;
 use super::staging::Staging;
 use super::strikes::{Caller, Strikes};
@@ -36,6 +38,8 @@ pub(super) struct Parts {
     pub(super) transactions: Arc<Transactions>,
     pub(super) putter: Putter,
     pub(super) leases: Leases,
+    pub(super) search: Option<Search>,
+    pub(super) layers: Layers,
     /// Held by whoever seals, rewrites, copies or deletes containers.
     pub(super) maintenance: Mutex<()>,
     /// Why staging cannot be written to, if it is not the one that the index knows.

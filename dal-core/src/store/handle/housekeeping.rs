@@ -9,8 +9,7 @@ use crate::store::leases::{AUDIT, HOUSEKEEPING};
 use crate::store::{preserve, rebuild};
 use crate::{
     Accepted, AuditOptions, Builder, Container, Digest, Finding, Findings, Loss, ObjectId,
-    Observer, PreserveOptions, Preserved, PurgeOutcome, Rebuilt, Result, RetireOptions, Store,
-    Tier, TierName,
+    Observer, PreserveOptions, Preserved, Rebuilt, Result, RetireOptions, Store, Tier, TierName,
 };
 
 /// Housekeeping.
@@ -145,21 +144,6 @@ impl Store {
     pub async fn plan_repair(&self, observer: &Observer<Finding>) -> Result<Findings> {
         self.parts.ready_to_read().await?;
         self.crew(&self.parts.index).repairer().plan(observer).await
-    }
-
-    /// Removes objects from staging and from every tier, for good, and leaves tombstones.
-    ///
-    /// Gives how many of them still have a copy that could not be deleted yet. Purging an object
-    /// again retries that, as every preserve and repair does.
-    pub async fn purge(
-        &self,
-        ids: &[ObjectId],
-        reason: &str,
-        observer: &Observer<PurgeOutcome>,
-    ) -> Result<u64> {
-        let lease = self.parts.ready_to_keep_house().await?;
-        let purger = self.crew(&lease.index).purger();
-        lease.during(self.parts.alone(purger.run(ids, reason, observer))).await
     }
 
     /// The tiers that are configured, in use or not.

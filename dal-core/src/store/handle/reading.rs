@@ -86,7 +86,14 @@ impl Store {
         })
     }
 
-    /// The same as they were put, removed or not, with no amendment.
+    /// An object as it was put, with no amendment.
+    #[cfg(feature = "ingest")]
+    pub(crate) async fn as_stored(&self, id: ObjectId) -> Result<Object> {
+        self.parts.ready_to_read().await?;
+        Ok(self.parts.catalog().locate(id).await?.object)
+    }
+
+    /// The committed objects as they were put, removed or not, with no amendment.
     #[cfg(feature = "ingest")]
     pub(crate) fn list_as_stored(&self, prefix: &str) -> BoxStream<'static, Result<Object>> {
         let store = self.clone();
