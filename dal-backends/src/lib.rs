@@ -19,6 +19,10 @@ pub mod memory;
 pub mod postgres;
 pub mod redb;
 mod registry;
+#[cfg(feature = "search")]
+pub mod search;
+#[cfg(not(feature = "search"))]
+mod search;
 mod upload;
 
 use std::path::Path;

@@ -38,6 +38,8 @@ pub struct Config {
     pub(crate) staging: Options,
     pub(crate) index: Options,
     pub(crate) tiers: Vec<TierTable>,
+    /// The folder of the search index.
+    pub(crate) search: PathBuf,
     #[cfg(feature = "ingest")]
     pub(crate) ingest: ingest::IngestConfig,
 }
@@ -60,6 +62,8 @@ struct Tables {
     staging: Dict,
     index: Dict,
     tiers: BTreeMap<String, Dict>,
+    #[serde(default)]
+    search: Search,
     #[serde(default)]
     transactions: Transactions,
     #[serde(default)]
@@ -93,6 +97,12 @@ struct Containers {
 #[serde(deny_unknown_fields)]
 struct Transactions {
     expire_after: Option<Period>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Search {
+    path: Option<PathBuf>,
 }
 
 /// The keys that every tier has, whatever its kind.
@@ -147,6 +157,7 @@ impl Config {
             staging: Options::new(&folder, "staging", tables.staging, &[])?,
             index: Options::new(&folder, "index", tables.index, &[])?,
             tiers: tiers.collect::<Result<_>>()?,
+            search: folder.join(tables.search.path.unwrap_or("search".into())),
             #[cfg(feature = "ingest")]
             ingest: ingest::IngestConfig::of(&folder, tables.archive, tables.areas, tables.ingest)?,
             folder,

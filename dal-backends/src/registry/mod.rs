@@ -13,6 +13,7 @@ use crate::config::{Config, Options};
 use crate::fs::{FsStaging, FsTier};
 use crate::memory::{MemoryIndex, MemoryStaging, MemoryTier};
 use crate::redb::RedbIndex;
+use crate::search::FolderSearch;
 
 /// The kinds of backend that a configuration may name. The default has the built-in ones.
 ///
@@ -145,6 +146,13 @@ impl Registry {
         let (staging, index) =
             (make(&self.staging, &config.staging)?, make(&self.index, &config.index)?);
         let mut builder = Store::builder(staging, index).settings(config.settings.clone());
+        builder = builder.search(Arc::new(FolderSearch::new(&config.search)));
+        #[cfg(feature = "ingest")]
+        {
+            let (registry, config) = (self.clone(), config.clone());
+            builder =
+                builder.pipeline_for_purges(move |store| registry.compose_ingest(&config, store));
+        }
         for table in &config.tiers {
             let mut tier =
                 Tier::new(table.name.clone(), table.role, make(&self.tiers, &table.options)?);
