@@ -3,6 +3,7 @@
 mod alerts;
 mod chores;
 mod healing;
+mod indexing;
 mod ingesting;
 mod preserving;
 
@@ -54,6 +55,7 @@ impl Scheduler {
         let mut tasks = JoinSet::new();
         tasks.spawn(alerts.run(shift()));
         tasks.spawn(chores.run());
+        tasks.spawn(indexing::run(store.clone()));
         // It could record nothing, so it would read the same copies for ever.
         if store.is_read_only() {
             tracing::warn!("the store is read-only, so nothing is preserved, audited or repaired");
