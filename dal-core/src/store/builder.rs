@@ -7,7 +7,9 @@ use futures::TryStreamExt;
 use super::Tier;
 use super::housekeeping::Media;
 use super::index::Index;
-use super::index::spaces::{IDENTITY, INDEX_VERSION, Identity, NEWEST_ID, NODES, NodeEntry, STORE};
+use super::index::spaces::{
+    FIRST_INDEX_VERSION, IDENTITY, INDEX_VERSION, Identity, NEWEST_ID, NODES, NodeEntry, STORE,
+};
 use super::lag;
 use super::layers::{self, Layers};
 use super::leases::Leases;
@@ -114,7 +116,7 @@ impl Builder {
                 self.index.prepare().await?;
                 let identity = Identity {
                     store: ids.next(),
-                    version: INDEX_VERSION,
+                    version: FIRST_INDEX_VERSION,
                     epoch: 1,
                     rebuilding: false,
                 };

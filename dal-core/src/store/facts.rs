@@ -73,6 +73,44 @@ impl Store {
         stream::iter(facts.into_records()).map(append).buffer_unordered(16).try_collect().await
     }
 
+    /// Each fact of a table whose key starts with `prefix`, by its whole key, with every value that any
+    /// history gave it.
+    #[cfg(feature = "ingest")]
+    pub(crate) async fn facts_to_erase(
+        &self,
+        table: &str,
+        prefix: &str,
+    ) -> Result<Vec<(String, Json)>> {
+        self.parts.ready_to_read().await?;
+        super::index::erased::facts_below(&self.parts.index, &format!("{table}/{prefix}")).await
+    }
+
+    /// Whether a purge has erased this very fact. Recorded again, it would not outlast a rebuild.
+    #[cfg(feature = "archive")]
+    pub(crate) async fn is_erased(
+        &self,
+        table: &str,
+        key: &str,
+        value: &impl Serialize,
+    ) -> Result<bool> {
+        let digest = crate::format::erasure::digest_of(&format!("{table}/{key}"), &Json::of(value));
+        super::index::erased::has(&self.parts.index, digest).await
+    }
+
+    /// From now on release 1 refuses the index, since it would misread what is about to be recorded.
+    #[cfg(feature = "ingest")]
+    pub(crate) async fn shut_out_release_1(&self) -> Result<()> {
+        use super::index::spaces::{IDENTITY, INDEX_VERSION, Identity, STORE};
+
+        let (known, unchanged) = self.parts.index.get_for_change(STORE, IDENTITY).await?;
+        let Some(old) = known.filter(|known| known.version < INDEX_VERSION) else { return Ok(()) };
+        let raised = STORE.set(IDENTITY, &Identity { version: INDEX_VERSION, ..old });
+        self.parts
+            .index
+            .apply(crate::backend::Batch::durable().only_if(unchanged).with(raised))
+            .await
+    }
+
     /// Runs `work` while nobody else, on any node, runs any under that name.
     #[cfg_attr(not(feature = "archive"), expect(dead_code))]
     pub(crate) async fn exclusively<T>(
@@ -104,6 +142,18 @@ impl Store {
     pub(crate) async fn purged_from(&self, tx: TxId) -> Result<Vec<Tombstone>> {
         let all = self.parts.index.scan(TOMBSTONES, "").map_ok(|(_, tombstone)| tombstone);
         all.try_filter(|tombstone| std::future::ready(tombstone.tx == Some(tx))).try_collect().await
+    }
+
+    /// Another node whose staging has one of these objects, if there is one.
+    #[cfg(feature = "ingest")]
+    pub(crate) async fn other_node_with(&self, ids: &[crate::ObjectId]) -> Result<Option<NodeId>> {
+        for &id in ids {
+            let row = self.parts.catalog().locate(id).await?.container;
+            if row.is_staged() && self.is_other_node(row.node).await? {
+                return Ok(Some(row.node));
+            }
+        }
+        Ok(None)
     }
 
     /// Whether it is another node, and was not given up.

@@ -124,6 +124,15 @@ impl Store {
         Ok(all.filter(|record| record.tx == Some(tx)).map(|record| record.folder).collect())
     }
 
+    /// The facts of every folder below `prefix`.
+    #[cfg(feature = "ingest")]
+    pub(crate) async fn folders_to_erase(
+        &self,
+        prefix: &str,
+    ) -> Result<Vec<(String, crate::format::record::Json)>> {
+        self.facts_to_erase(TABLE, prefix).await
+    }
+
     fn newest_folders(
         &self,
         keys: String,

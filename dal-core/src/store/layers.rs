@@ -6,6 +6,7 @@ use async_trait::async_trait;
 use parking_lot::Mutex;
 
 use super::Store;
+use super::housekeeping::{Erasure, Left};
 use crate::{Error, Object, ObjectId, Observer, PurgeOutcome, Result};
 
 pub(super) type Compose = dyn Fn(&Store) -> Result<Box<dyn Send>> + Send + Sync;
@@ -68,7 +69,10 @@ impl Store {
             return follower.purge(self, ids, reason, observer).await;
         }
         let Some(file) = self.first_of_an_item(ids).await? else {
-            return self.purge_objects(ids, reason, observer).await;
+            return Ok(self
+                .purge_objects(ids, reason, Erasure::default(), observer)
+                .await?
+                .objects);
         };
         let _composed = layers.compose.as_ref().map(|compose| compose(self)).transpose()?;
         match layers.follower() {
@@ -106,13 +110,15 @@ impl Store {
         &self,
         ids: &[ObjectId],
         reason: &str,
+        erasure: Erasure,
         observer: &Observer<PurgeOutcome>,
-    ) -> Result<u64> {
+    ) -> Result<Left> {
         let lease = self.parts.ready_to_keep_house().await?;
         let purger = self.crew(&lease.index).purger();
         // Before too, in case the purge is cut off.
         self.clear_search(ids, observer).await;
-        let purged = lease.during(self.parts.alone(purger.run(ids, reason, observer))).await;
+        let purged =
+            lease.during(self.parts.alone(purger.run(ids, reason, erasure, observer))).await;
         self.clear_search(ids, observer).await;
         purged
     }

@@ -48,6 +48,8 @@ pub use folders::Folder;
 #[cfg(feature = "ingest")]
 pub(crate) use health::spread::Spread;
 pub use health::{Assessment, Comparison, Loss, Sought, Standing};
+#[cfg(feature = "ingest")]
+pub(crate) use housekeeping::Erasure;
 pub use housekeeping::{Accepted, AuditLevel, AuditOptions, PurgeOutcome, RetireOptions};
 #[cfg(feature = "ingest")]
 pub(crate) use layers::Follower;
@@ -56,8 +58,6 @@ pub use nodes::Node;
 pub use notices::Notice;
 use parts::Parts;
 pub use preserve::{PreserveOptions, Preserved};
-#[cfg(feature = "ingest")]
-pub(crate) use read::place_after_folder;
 pub use read::{Content, Event, ListOptions, ObjectInfo, Page, Removed};
 pub use rebuild::{RebuildOptions, Rebuilt};
 pub use search::{FindOptions, Found};
@@ -67,6 +67,8 @@ pub use tier::Tier;
 pub use tier_status::TierStatus;
 pub use values::Values;
 pub use write::{BeginOptions, PutOptions};
+#[cfg(feature = "ingest")]
+pub(crate) use {names::no_such_name, read::place_after_folder};
 
 use crate::backend::{ContainerStore, IndexStore};
 use crate::{Result, StoreId};

@@ -129,17 +129,18 @@ impl Store {
     async fn absent(&self, name: &Name) -> Result<Error> {
         let below = ListOptions { limit: 1, ..ListOptions::prefix(as_folder(name)) };
         let is_folder = !self.parts.catalog().page(below).await?.objects.is_empty();
-        Ok(Error::not_found(if is_folder {
-            format!(
-                "{name} is a folder, and no object: `dal ls` lists it, and `dal rm` takes it with --recursive"
-            )
-        } else {
-            format!(
-                "there is no object with the id or the name {:?}: try `dal find`",
-                name.as_str()
-            )
-        }))
+        if !is_folder {
+            return Ok(no_such_name(name));
+        }
+        Ok(Error::not_found(format!(
+            "{name} is a folder, and no object: `dal ls` lists it, and `dal rm` takes it with --recursive"
+        )))
     }
+}
+
+pub(crate) fn no_such_name(name: &Name) -> Error {
+    let name = name.as_str();
+    Error::not_found(format!("there is no object with the id or the name {name:?}: try `dal find`"))
 }
 
 fn as_folder(name: &Name) -> String {

@@ -35,7 +35,7 @@ impl Store {
         let preserver = crew.preserver();
         let survey = preserver.survey().await?;
         if erased::is_owed(&self.parts.index).await?
-            && let Err(error) = preserver.erase(Vec::new(), None, true).await
+            && let Err(error) = preserver.erase(Vec::new(), Vec::new(), true).await
         {
             observer.warn(error.context("what was said of purged things is not all erased yet"));
         }

@@ -1,10 +1,29 @@
-//! Purging facts, as the layers above do when they purge what those are about.
+//! The facts that go with a purge.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Purger;
+use crate::format::record::Json;
 use crate::store::preserve::tangled;
-use crate::{Observer, Result};
+use crate::{Observer, Result, TierName};
+
+/// What a layer above the store has recorded of the things that it purges.
+#[derive(Default)]
+pub(crate) struct Erasure {
+    /// They are erased in this order.
+    pub(crate) facts: Vec<(String, Json)>,
+    /// The facts to record after the last of their marks.
+    pub(crate) last: Vec<(String, Json)>,
+}
+
+/// What a purge could not delete yet.
+#[derive(Default)]
+pub(crate) struct Left {
+    /// How many of its objects have a copy.
+    pub(crate) objects: u64,
+    /// The places that may have one of those, or an erased fact.
+    pub(crate) places: BTreeSet<TierName>,
+}
 
 impl Purger<'_> {
     /// Rewrites each container that holds what it should not, also one that is still open.
@@ -13,30 +32,5 @@ impl Purger<'_> {
         let ids: BTreeSet<_> = rows.iter().map(|row| row.id).collect();
         self.preserver.journal.close_containers(|id| ids.contains(&id)).await?;
         self.untangle_others(&BTreeMap::new(), observer).await
-    }
-
-    /// Erases facts from staging and from every tier, and records `last` with the last of them.
-    /// Gives the places that may still hold some.
-    #[cfg(feature = "ingest")]
-    pub(crate) async fn erase<T>(
-        &self,
-        facts: Vec<(String, crate::format::record::Json)>,
-        last: Option<(String, crate::format::record::Json)>,
-        observer: &Observer<T>,
-    ) -> Result<BTreeSet<crate::TierName>> {
-        use crate::store::index::erased;
-
-        let preserver = &self.preserver;
-        let survey = preserver.survey().await?.with_hidden().await;
-        preserver.erase(facts, last, erased::is_owed(preserver.index).await?).await?;
-        self.rewrite_tangled(observer).await?;
-        let warn = |warning| observer.warn(warning);
-        let undeleted = preserver.sweeper.delete_superseded(&survey, warn).await?;
-        let mut pending = BTreeSet::new();
-        for row in self.holders(&Default::default(), &undeleted).await? {
-            pending.extend(row.is_staged().then(crate::TierName::staging));
-            pending.extend(row.copies.into_iter().map(|copy| copy.tier));
-        }
-        Ok(pending)
     }
 }

@@ -20,6 +20,7 @@ mod worklist;
 pub use accept::Accepted;
 pub(crate) use audit::Auditor;
 pub use audit_options::{AuditLevel, AuditOptions};
+pub(crate) use erasure::{Erasure, Left};
 pub(crate) use locks::Locks;
 pub(crate) use media::Media;
 pub use purge::PurgeOutcome;

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::{Erasure, Left};
 use crate::backend::Batch;
 use crate::clock::Ids;
 use crate::format::keys::staging::ASIDE;
@@ -62,8 +63,9 @@ impl Purger<'_> {
         &self,
         ids: &[ObjectId],
         reason: &str,
+        erasure: Erasure,
         observer: &Observer<PurgeOutcome>,
-    ) -> Result<u64> {
+    ) -> Result<Left> {
         require_reason("a purge", reason)?;
         let Preserver { index, staging, tiers, journal, sweeper, .. } = &self.preserver;
         sweeper.tidy_staging().await?;
@@ -93,9 +95,10 @@ impl Purger<'_> {
         }
         sweeper.sweep_loose(false).await?;
         // Before any successor goes to a tier, since it may hold the corrections.
-        let said = corrections::facts_of(index, &objects).await?;
+        let mut said = corrections::facts_of(index, &objects).await?;
+        said.extend(erasure.facts);
         if was_owed || !said.is_empty() {
-            self.preserver.erase(said, None, was_owed).await?;
+            self.preserver.erase(said, erasure.last, was_owed).await?;
             self.rewrite_tangled(observer).await?;
         }
         let tombstones = self.tombstones(ids).await?;
@@ -110,7 +113,12 @@ impl Purger<'_> {
                 entry.key
             ));
         }
-        let (mut unfinished, mut causes) = (0, BTreeSet::new());
+        let mut causes = BTreeSet::new();
+        let mut left = Left::default();
+        for row in self.holders(&Container::default(), &pending).await? {
+            left.places.extend(row.is_staged().then(TierName::staging));
+            left.places.extend(row.copies.into_iter().map(|copy| copy.tier));
+        }
         for tombstone in tombstones {
             let row = index.container(tombstone.container).await?.unwrap_or_default();
             for copy in row
@@ -125,11 +133,12 @@ impl Purger<'_> {
             }
             let holders = self.holders(&row, &pending).await?;
             let outcome = self.outcome(tombstone, &holders, &mut causes).await?;
-            unfinished += u64::from(!outcome.pending.is_empty());
+            left.objects += u64::from(!outcome.pending.is_empty());
+            left.places.extend(outcome.pending.iter().cloned());
             observer.report(outcome);
         }
         causes.iter().for_each(|cause| observer.warn(cause));
-        Ok(unfinished)
+        Ok(left)
     }
 
     /// Adds to `causes` what each lock says.
@@ -289,11 +298,7 @@ impl Purger<'_> {
     }
 
     /// The containers that may still have the bytes of an object that was purged from `home`.
-    pub(super) async fn holders(
-        &self,
-        home: &Container,
-        pending: &[Container],
-    ) -> Result<Vec<Container>> {
+    async fn holders(&self, home: &Container, pending: &[Container]) -> Result<Vec<Container>> {
         let Preserver { index, tiers, .. } = &self.preserver;
         let is_ancestor = |id: &ContainerId| *id == home.id || home.supersedes.contains(id);
         let mut holders = tangled(index).await?;

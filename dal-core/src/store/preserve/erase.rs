@@ -22,12 +22,12 @@ impl Preserver<'_> {
     pub(crate) async fn erase(
         &self,
         mut facts: Vec<(String, Json)>,
-        last: Option<(String, Json)>,
+        last: Vec<(String, Json)>,
         was_owed: bool,
     ) -> Result<()> {
         if was_owed {
             facts.splice(0..0, corrections::review(self.index).await?.of_purged);
-        } else if facts.is_empty() && last.is_none() {
+        } else if facts.is_empty() && last.is_empty() {
             return Ok(());
         }
         let mut marks = NewFacts::default();

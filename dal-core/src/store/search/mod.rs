@@ -64,7 +64,7 @@ pub(crate) fn cursor((name, id): &Place) -> String {
     format!("{id}.{}", name.as_str())
 }
 
-fn place_of(cursor: &str) -> Result<Place> {
+pub(crate) fn place_of(cursor: &str) -> Result<Place> {
     let parse = |(id, name): (&str, &str)| Some((name.parse().ok()?, id.parse().ok()?));
     let place = cursor.split_once('.').and_then(parse);
     place.ok_or_else(|| Error::invalid("`after` is not the `next` of a page"))
