@@ -46,6 +46,13 @@ fn read(path: &Path) -> Result<Option<Vec<u8>>> {
     }
 }
 
+async fn remove(root: &Path, ids: &[String], extension: &str) -> Result<()> {
+    let mut paths: Vec<_> = ids.iter().map(|id| place(root, id, extension)).collect();
+    // So each folder is synced once.
+    paths.sort();
+    blocking(move || super::files::remove(&paths)).await
+}
+
 /// An [`EntityStore`] with one XML file per entity.
 #[derive(Debug)]
 pub struct FsEntities(PathBuf);
@@ -82,6 +89,10 @@ impl EntityStore for FsEntities {
     async fn get(&self, id: &str) -> Result<Option<Bytes>> {
         let path = place(&self.0, id, "xml");
         blocking(move || Ok(read(&path)?.map(Bytes::from))).await
+    }
+
+    async fn remove(&self, ids: &[String]) -> Result<()> {
+        remove(&self.0, ids, "xml").await
     }
 }
 
@@ -176,6 +187,10 @@ impl MetadataStore for FsMetadata {
             sync(&root, by_file.keys())
         })
         .await
+    }
+
+    async fn remove(&self, entities: &[String]) -> Result<()> {
+        remove(&self.0, entities, "csv").await
     }
 
     fn read(&self, entity: &str, key: &str) -> BoxStream<'_, Result<String>> {

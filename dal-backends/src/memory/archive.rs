@@ -23,6 +23,12 @@ impl EntityStore for MemoryEntities {
     async fn get(&self, id: &str) -> Result<Option<Bytes>> {
         Ok(self.0.lock().get(id).cloned())
     }
+
+    async fn remove(&self, ids: &[String]) -> Result<()> {
+        let mut blobs = self.0.lock();
+        ids.iter().for_each(|id| drop(blobs.remove(id)));
+        Ok(())
+    }
 }
 
 /// A [`MetadataStore`] that ends with the process.
@@ -33,6 +39,12 @@ pub struct MemoryMetadata(Mutex<BTreeSet<Pair>>);
 impl MetadataStore for MemoryMetadata {
     async fn append(&self, pairs: Vec<Pair>) -> Result<()> {
         self.0.lock().extend(pairs);
+        Ok(())
+    }
+
+    async fn remove(&self, entities: &[String]) -> Result<()> {
+        let entities: BTreeSet<_> = entities.iter().collect();
+        self.0.lock().retain(|pair| !entities.contains(&pair.entity));
         Ok(())
     }
 

@@ -18,6 +18,8 @@
 //! # Ok(()) }
 //! ```
 
+#[cfg(feature = "ingest")]
+mod clusters;
 pub(crate) mod dcp;
 mod dip;
 mod entity;
@@ -28,6 +30,8 @@ mod stores;
 
 use std::{collections::BTreeMap, sync::Arc};
 
+#[cfg(feature = "ingest")]
+pub(crate) use clusters::Cluster;
 pub use dip::DipLogic;
 pub use entity::{Entity, EntityType, Link, LinkKind};
 use futures::TryStreamExt;
@@ -47,6 +51,11 @@ pub const TYPE: &str = "type";
 const CONTENT: &str = "content";
 /// The key whose value is the contractor that deposited an entity.
 const CONTRACTOR: &str = "contractor";
+
+/// By an entity's place: the cluster that it changes hands with.
+const CLUSTER: &str = "entity-cluster";
+/// By `<cluster>/<order>`: a contractor that it was moved to. The last one has it.
+const HOLDER: &str = "cluster-holder";
 
 /// What a File's `src` starts with if its bytes are an object.
 pub(crate) const OBJECT_URN: &str = "urn:dal:object:";
@@ -137,8 +146,14 @@ impl Archive {
         value.map(|value| value.parse().map_err(damaged)).transpose()
     }
 
-    /// The contractor that deposited an entity. One that was put directly has none.
+    /// The contractor that deposited an entity, or that its item was moved to. One that was put
+    /// directly has none.
     pub(crate) async fn owner(&self, id: &str) -> Result<Option<Contractor>> {
+        if let Some(cluster) = self.store.facts::<String>(CLUSTER).get(&packed::place(id)).await?
+            && let Some(holder) = self.store.facts(HOLDER).all(&format!("{cluster}/")).await?.pop()
+        {
+            return Ok(Some(holder));
+        }
         self.first(id, CONTRACTOR).await
     }
 
@@ -174,7 +189,10 @@ impl Archive {
             .try_collect::<std::collections::BTreeSet<_>>()
             .await?
         {
-            if self.is_visible(&source).await? {
+            // Only the packed store forgets a purged entity's links to others.
+            let is_purged =
+                self.metadata.is_some() && self.first::<EntityType>(&source, TYPE).await?.is_none();
+            if !is_purged && self.is_visible(&source).await? {
                 sources.push(source);
             }
         }

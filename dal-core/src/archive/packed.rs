@@ -12,11 +12,11 @@ use crate::store::NewFacts;
 use crate::{Digest, Error, Result, Store, Values};
 
 /// By `<place of id>/<number>`.
-const ENTITY: &str = "entity";
+pub(super) const ENTITY: &str = "entity";
 /// By `<place of id>/<key>/<hash of values>`.
-const METADATA: &str = "metadata";
+pub(super) const METADATA: &str = "metadata";
 /// By `<type>/<place of id>`: the id.
-const TYPED: &str = "typed";
+pub(super) const TYPED: &str = "typed";
 
 /// A longer blob is cut into parts, so that no record is large.
 const PART_BYTES: usize = 128 << 10;
@@ -48,9 +48,9 @@ enum Encoded {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Entry {
+pub(super) struct Entry {
     of: String,
-    values: Vec<String>,
+    pub(super) values: Vec<String>,
 }
 
 /// Of a length that any index takes as a key, and of which nobody can find a collision.
@@ -59,7 +59,7 @@ fn hash(text: &str) -> String {
 }
 
 /// A short and plain id stands for itself. Those that ingest makes ascend, which an index takes fastest.
-fn place(id: &str) -> Cow<'_, str> {
+pub(super) fn place(id: &str) -> Cow<'_, str> {
     let is_plain = id.len() <= 100
         && id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b":-_.".contains(&byte));
     if is_plain { id.into() } else { format!("#{}", hash(id)).into() }

@@ -7,7 +7,7 @@ use futures::TryStreamExt;
 
 use super::{
     Archive, CONTENT, CONTRACTOR, Entity, EntityStore, EntitySummary, EntityType, MetadataStore,
-    OBJECT_URN, Pair, TYPE,
+    OBJECT_URN, Pair, TYPE, packed,
 };
 use crate::{Contractor, Error, ErrorKind, ObjectId, Result};
 
@@ -89,8 +89,22 @@ impl Archive {
                 "the id {:?} cannot be used, since {OWN_URN} is kept for the store's own",
                 entity.id()
             ))),
+            None if self.was_purged(&entity).await? => Err(Error::refused(format!(
+                "the id {:?} was that of a purged entity, and cannot be used again",
+                entity.id()
+            ))),
             None => Ok(entity),
         }
+    }
+
+    async fn was_purged(&self, entity: &Entity) -> Result<bool> {
+        for kind in EntityType::ALL {
+            let key = format!("{kind}/{}", packed::place(entity.id()));
+            if self.store.is_erased(packed::TYPED, &key, &entity.id()).await? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Writes entities whose ids nobody else gives to other content.

@@ -4,7 +4,7 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use futures::stream::BoxStream;
 
-use crate::Result;
+use crate::{Error, Result};
 
 /// Opaque blobs by entity id. An id is any line of text of up to 2,000 bytes.
 #[async_trait]
@@ -16,6 +16,14 @@ pub trait EntityStore: Send + Sync + 'static {
 
     /// One blob. Safe to retry.
     async fn get(&self, id: &str) -> Result<Option<Bytes>>;
+
+    /// Deletes the blobs of a purged item, durably. One that is not there is no error.
+    ///
+    /// The default refuses, and the purge then warns that they remain.
+    async fn remove(&self, ids: &[String]) -> Result<()> {
+        let _ = ids;
+        Err(Error::refused("this kind of store deletes nothing"))
+    }
 }
 
 /// One thing that is known of an entity.
@@ -37,7 +45,7 @@ impl Pair {
     }
 }
 
-/// Key-value pairs by entity id. A key may have many values, and none is ever taken back.
+/// Key-value pairs by entity id. A key may have many values, and only a purge takes any back.
 ///
 /// A read-only view of another system may ignore what is appended.
 #[async_trait]
@@ -51,4 +59,12 @@ pub trait MetadataStore: Send + Sync + 'static {
     /// The entities whose [`TYPE`](super::TYPE) is `kind`, each once, in any order that stays the
     /// same. With `after`, only those that follow that entity.
     fn list(&self, kind: &str, after: Option<&str>) -> BoxStream<'_, Result<String>>;
+
+    /// Deletes every pair of the entities of a purged item, durably. One with none is no error.
+    ///
+    /// The default refuses, and the purge then warns that they remain.
+    async fn remove(&self, entities: &[String]) -> Result<()> {
+        let _ = entities;
+        Err(Error::refused("this kind of store deletes nothing"))
+    }
 }
