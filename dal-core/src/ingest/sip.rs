@@ -10,7 +10,7 @@ use super::ledger::Ledger;
 use super::{Audience, DepositInfo, Ingest, ItemId, Right};
 use crate::archive::Entity;
 use crate::model::words;
-use crate::{Digest, Error, Mode, Name, Result};
+use crate::{Digest, Error, Metadata, Mode, Name, Result};
 
 words! {
     /// What a file is to its package.
@@ -57,6 +57,12 @@ pub struct SipFile {
     pub source: Option<Name>,
     /// The audience that it was converted for.
     pub audience: Option<Audience>,
+    /// What the depositor says of it, each key with `dc.` or another prefix before it.
+    #[serde(default, skip_serializing_if = "Metadata::is_empty")]
+    pub(super) meta: Metadata,
+    /// The earlier object of the item that has its bytes, so that they are not stored again.
+    #[serde(skip)]
+    pub(super) kept_as: Option<Name>,
     /// The kind of archive that it is, if it is one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) archive: Option<String>,
@@ -93,6 +99,12 @@ pub struct Sip {
     pub entities: Vec<Entity>,
     /// The rights in its `premis.xml`, if it has one.
     pub rights: Option<Vec<Right>>,
+    /// What the submission says of its item.
+    #[serde(default)]
+    pub description: Metadata,
+    /// It names its item by a persistent identifier.
+    #[serde(default)]
+    pub(super) is_identified: bool,
     /// The item that it is for, once identifiers are assigned.
     pub item: Option<ItemId>,
     /// In order of their submitted paths.

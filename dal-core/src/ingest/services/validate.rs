@@ -1,4 +1,5 @@
-//! `validate`: finds the payload, checks all that the depositor stated of it, and reads its rights.
+//! `validate`: finds the payload, checks all that the depositor stated of it, and reads its rights
+//! and its description.
 
 use std::{collections::HashMap, path::Path};
 
@@ -8,7 +9,9 @@ use super::checksums::Checks;
 use super::{IngestService, Report, roles};
 use crate::ingest::bag::{Algorithm, Layout};
 use crate::ingest::disk::{at, blocking};
-use crate::ingest::{DepositInfo, FileRole, Right, Sip, SipFile, SipRef, packaging, rights};
+use crate::ingest::{
+    DepositInfo, FileRole, Right, Sip, SipFile, SipRef, description, packaging, rights,
+};
 use crate::{Error, Result, xml};
 
 pub(super) struct Validate;
@@ -50,6 +53,7 @@ impl IngestService for Validate {
             }
             report.warnings.extend(contents.ledger.take_warnings());
             contents.rights = rights_of(&contents, &own.deposit, &own.folder, &mut report)?;
+            report.warnings.extend(description::read(&mut contents, &own.folder, &own.deposit));
             Ok((contents, report))
         })
         .await?;
