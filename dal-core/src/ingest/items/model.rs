@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::layout;
 use crate::ingest::{Audience, DepositId, DepositInfo, ItemEvent, Right};
 use crate::model::id;
-use crate::{Contractor, Digest, Error, Health, Mode, Name, Object, ObjectId, TxId};
+use crate::{Contractor, Digest, Error, Health, Metadata, Mode, Name, Object, ObjectId, TxId};
 
 id!(ItemId, "an item");
 
@@ -23,9 +23,23 @@ pub struct Item {
     pub contractor: Contractor,
     /// When its first package was made.
     pub created: Timestamp,
+    /// Its description. A key with several values has one on each line.
+    #[serde(default, skip_serializing_if = "Metadata::is_empty")]
+    #[cfg_attr(feature = "openapi", schema(value_type = std::collections::BTreeMap<String, String>))]
+    pub meta: Metadata,
     /// Its packages, oldest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub packages: Vec<Package>,
+}
+
+impl Item {
+    /// The title in its description, if that has one.
+    pub fn title(&self) -> Option<&str> {
+        let is_title = |key: &str| {
+            ["title", "dc-title", "dc.title"].iter().any(|it| key.eq_ignore_ascii_case(it))
+        };
+        self.meta.iter().find(|(key, _)| is_title(key))?.1.lines().next()
+    }
 }
 
 /// One numbered version of an item: an AIP. It holds only what its deposit brought.
@@ -40,7 +54,7 @@ pub struct Package {
     /// Its address: `<contractor>/<item>/<item>.pack_<n>.tar`. Where two histories of a store made
     /// packages with one address, all but the first have `-<12 hex digits>` after the number.
     pub aip: String,
-    /// Whose it is.
+    /// Whose it is now. Its address keeps the contractor that it was deposited for.
     pub contractor: Contractor,
     /// The deposit that made it.
     pub deposit: DepositId,
@@ -62,6 +76,20 @@ pub struct Package {
     /// How it came to its item. Layout 1 does not say.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub origin: Option<Origin>,
+    /// What it adds to its item's description, or changes there.
+    #[serde(default, skip_serializing_if = "Metadata::is_empty")]
+    #[cfg_attr(feature = "openapi", schema(value_type = std::collections::BTreeMap<String, String>))]
+    pub meta: Metadata,
+    /// If it states its item's whole content: the transactions of the packages whose files it replaces.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replaces: Option<Vec<TxId>>,
+    /// How many corrections its item had when it was made.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub corrections: u32,
+}
+
+fn is_zero(number: &u32) -> bool {
+    *number == 0
 }
 
 /// How a package came to its item.
@@ -104,6 +132,9 @@ impl Package {
             layout: layout::VERSION,
             rights: None,
             origin: None,
+            meta: Metadata::new(),
+            replaces: None,
+            corrections: 0,
         }
     }
 
@@ -133,6 +164,21 @@ impl Package {
         (item, rest.split(['-', '.']).next().unwrap_or_default())
     }
 
+    /// How many packages and corrections its item had when it was made.
+    pub(super) fn seen(&self) -> u32 {
+        self.made_as()
+            .1
+            .parse()
+            .unwrap_or(self.number)
+            .saturating_sub(1)
+            .saturating_add(self.corrections)
+    }
+
+    /// The folder of its item that it lies in: `<contractor>/<item>/`.
+    pub(crate) fn item_folder(&self) -> &str {
+        &self.aip[..self.aip.rfind('/').map_or(0, |slash| slash + 1)]
+    }
+
     pub(crate) fn bag_name(&self) -> String {
         let (item, number) = self.made_as();
         format!("{item}.pack_{number}")
@@ -149,10 +195,16 @@ impl Package {
     }
 
     pub(crate) fn bag_info(&self) -> String {
-        let (Self { contractor, layout, .. }, (item, number)) = (self, self.made_as());
-        format!(
-            "Source-Organization: {contractor}\nExternal-Identifier: {item}\nDAL-Package: {number}\nDAL-Package-Layout: {layout}\n"
-        )
+        let contractor = self.aip.split('/').next().unwrap_or_default();
+        let (item, number) = self.made_as();
+        let mut info = format!(
+            "Source-Organization: {contractor}\nExternal-Identifier: {item}\nDAL-Package: {number}\nDAL-Package-Layout: {}\n",
+            self.layout
+        );
+        if self.replaces.is_some() {
+            info += "DAL-Content: the whole item, with the files of earlier packages that kept.jsonl lists\n";
+        }
+        info
     }
 }
 
