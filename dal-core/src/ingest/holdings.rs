@@ -4,10 +4,10 @@ use futures::stream::BoxStream;
 use jiff::Timestamp;
 
 use super::{
-    Bag, Ingest, Item, ItemDetail, ItemEvent, ItemId, ItemQuery, LostFile, Package, PlaceInItem,
-    Publication, Published, Right,
+    Bag, FoundItems, Ingest, Item, ItemDetail, ItemEvent, ItemId, ItemQuery, LostFile, Package,
+    PlaceInItem, Publication, Published, Right,
 };
-use crate::{Contractor, Health, Object, Observer, Result};
+use crate::{Contractor, FindOptions, Health, Object, Observer, Result};
 
 /// Items, and handing them out.
 impl Ingest {
@@ -19,6 +19,30 @@ impl Ingest {
     /// Items with their packages, in order of name.
     pub fn items(&self, query: ItemQuery) -> BoxStream<'static, Result<Item>> {
         self.items.items(query)
+    }
+
+    /// A page of the items, of one contractor or of all, whose name or description meets `options`.
+    ///
+    /// A digest or a format is met by one of an item's files, and a period by one of its packages.
+    pub async fn find_items(
+        &self,
+        contractor: Option<Contractor>,
+        options: &FindOptions,
+    ) -> Result<FoundItems> {
+        self.items.find(contractor, options).await
+    }
+
+    /// The items whose description has this persistent identifier, such as a URN, a DOI or a handle.
+    pub async fn items_identified(&self, identifier: &str) -> Result<Vec<Item>> {
+        match super::description::persistent(identifier) {
+            Some(plain) => self.items.items_identified(&plain).await,
+            None => Ok(Vec::new()),
+        }
+    }
+
+    /// Whose the names in a folder `<contractor>/<item>/` are, if that is of an item which was moved.
+    pub(crate) async fn holder_of(&self, folder: &str, item: ItemId) -> Result<Option<Contractor>> {
+        self.items.holder_of(folder, item).await
     }
 
     /// An item with its files, its rights and its history.

@@ -1,76 +1,50 @@
 //! Looking items and packages up.
 
 use futures::{StreamExt, TryStreamExt, stream::BoxStream};
-use unicode_normalization::UnicodeNormalization;
 
+use super::changes::moved_to;
 use super::merge::Merged;
 use super::{
-    BY_CONTRACTOR, BY_DEPOSIT, BY_NAME, ITEM, Item, ItemDetail, ItemId, ItemQuery, Items, PACKAGE,
-    PURGED, Package, PurgedFile, RIGHTS, package_key, record,
+    BY_DEPOSIT, Change, ITEM, Item, ItemDetail, ItemId, Items, PACKAGE, PURGED, Package,
+    PurgedFile, RIGHTS, package_key, record, timeline,
 };
 use crate::archive::LinkKind;
 use crate::ingest::{DepositId, ItemEvent, Right};
-use crate::{Contractor, Error, Health, Object, Result};
+use crate::{Error, Health, Object, Result};
 
 impl Items {
-    /// Without its packages.
+    /// As it is named now, without its packages and its description.
     pub(crate) async fn find_item(&self, id: ItemId) -> Result<Option<Item>> {
-        self.store.facts(ITEM).get(&self.ids_of(id).await?[0].to_string()).await
+        Ok(self.corrected(&self.ids_of(id).await?).await?.map(|(item, _)| item))
     }
 
-    /// The contractor's item with this id, or else with this name.
-    pub(crate) async fn item_named(
-        &self,
-        contractor: &Contractor,
-        name: &str,
-    ) -> Result<Option<Item>> {
-        if let Ok(id) = name.parse()
-            && let Some(item) =
-                self.find_item(id).await?.filter(|item| item.contractor == *contractor)
-        {
-            return Ok(Some(item));
+    async fn corrected(&self, ids: &[ItemId]) -> Result<Option<(Item, Vec<Change>)>> {
+        let Some(mut item) = self.store.facts(ITEM).get(&ids[0].to_string()).await? else {
+            return Ok(None);
+        };
+        if self.tombstone(ids[0]).await?.is_some() {
+            return Ok(None);
         }
-        self.store.facts(BY_CONTRACTOR).get(&format!("{contractor}/{name}")).await
+        let changes = self.changes_of(ids).await?;
+        changes.iter().for_each(|change| change.apply_to(&mut item));
+        Ok(Some((item, changes)))
     }
 
-    /// Two first deposits of one name get one id, since that is settled here.
-    pub(crate) async fn reserve_item(&self, contractor: &Contractor, name: &str) -> Result<ItemId> {
-        if let Some(item) = self.item_named(contractor, name).await? {
-            return Ok(item.id);
-        }
-        self.store
-            .values("item-id")
-            .update(&format!("{contractor}/{name}"), |id| {
-                Ok(id.unwrap_or_else(|| self.store.new_id()))
-            })
-            .await
+    /// With its packages and its description.
+    pub(super) async fn find_whole(&self, id: ItemId) -> Result<Option<Item>> {
+        let ids = self.ids_of(id).await?;
+        let Some((item, changes)) = self.corrected(&ids).await? else { return Ok(None) };
+        let packages = self.packages_of(ids, &changes).await?;
+        Ok(Some(Item { meta: timeline::description(&packages, &changes), packages, ..item }))
     }
 
     pub(crate) async fn item(&self, id: ItemId) -> Result<Item> {
-        let item = self
-            .find_item(id)
-            .await?
-            .ok_or_else(|| Error::not_found(format!("there is no item {id}")))?;
-        Ok(Item { packages: self.packages(id).await?, ..item })
-    }
-
-    pub(crate) fn items(&self, query: ItemQuery) -> BoxStream<'static, Result<Item>> {
-        let (items, prefix) = (self.clone(), query.prefix.nfc().collect::<String>());
-        Box::pin(async_stream::try_stream! {
-            let after = match query.after {
-                Some(id) => Some(items.item(id).await?),
-                None => None,
-            };
-            let (table, start, after) = match &query.contractor {
-                Some(only) => (BY_CONTRACTOR, format!("{only}/{prefix}"), after.map(|item| format!("{only}/{}", item.name))),
-                None => (BY_NAME, prefix.clone(), after.map(|item| format!("{}/{}", item.name, item.contractor))),
-            };
-            let mut rows = items.store.facts::<Item>(table).scan_after(&start, after);
-            while let Some((_, item)) = rows.try_next().await? {
-                if item.name.starts_with(&prefix) {
-                    yield Item { packages: items.packages(item.id).await?, ..item };
-                }
-            }
+        if let Some(item) = self.find_whole(id).await? {
+            return Ok(item);
+        }
+        Err(match self.tombstone(id).await? {
+            Some(tombstone) => tombstone.as_error(),
+            None => Error::not_found(format!("there is no item {id}")),
         })
     }
 
@@ -92,8 +66,9 @@ impl Items {
     }
 
     pub(crate) async fn item_events(&self, id: ItemId) -> Result<Vec<ItemEvent>> {
-        let mut events = Vec::new();
-        for id in self.ids_of(id).await? {
+        let ids = self.ids_of(id).await?;
+        let mut events: Vec<_> = self.changes_of(&ids).await?.iter().map(Change::event).collect();
+        for id in ids {
             for event in self.archive.referrers(&id.to_string(), LinkKind::EventTarget).await? {
                 events.push(record::event_of(&self.archive.entity(&event).await?)?);
             }
@@ -102,38 +77,44 @@ impl Items {
         Ok(events)
     }
 
-    pub(crate) async fn contractors(&self) -> Result<Vec<Contractor>> {
-        let (items, mut found, mut after) =
-            (self.store.facts::<Item>(BY_CONTRACTOR), Vec::new(), None);
-        while let Some((_, item)) = items.page("", after.as_deref(), 1).await?.pop() {
-            // `0` follows `/`, so this passes over the rest of its items.
-            after = Some(format!("{}0", item.contractor));
-            found.push(item.contractor);
-        }
-        Ok(found)
-    }
-
     /// Oldest first.
     pub(crate) async fn packages(&self, item: ItemId) -> Result<Vec<Package>> {
-        if let Some(merged) = self.merged(item).await? {
-            return Ok(merged.packages());
+        let ids = self.ids_of(item).await?;
+        let changes = self.changes_of(&ids).await?;
+        self.packages_of(ids, &changes).await
+    }
+
+    async fn packages_of(&self, ids: Vec<ItemId>, changes: &[Change]) -> Result<Vec<Package>> {
+        let own = ids[0];
+        let mut packages = match self.merged_of(ids).await? {
+            Some(merged) => merged.packages(),
+            None => {
+                self.store.facts(PACKAGE).all(&format!("{own}/")).await?.into_iter().rev().collect()
+            }
+        };
+        if let Some(holder) = moved_to(changes) {
+            packages.iter_mut().for_each(|package| package.contractor = holder.clone());
         }
-        let mut packages = self.store.facts(PACKAGE).all(&format!("{item}/")).await?;
-        packages.reverse();
         Ok(packages)
     }
 
+    /// A package as it is recorded, with the contractor that has its item now.
+    async fn as_held_now(&self, package: Option<Package>) -> Result<Option<Package>> {
+        let Some(package) = package else { return Ok(None) };
+        let holder = moved_to(&self.changes(package.item).await?).cloned();
+        Ok(Some(Package { contractor: holder.unwrap_or(package.contractor), ..package }))
+    }
+
     pub(crate) async fn newest_package(&self, item: ItemId) -> Result<Option<Package>> {
-        if let Some(merged) = self.merged(item).await? {
-            return Ok(merged.packages().pop());
-        }
-        Ok(self
-            .store
-            .facts(PACKAGE)
-            .page(&format!("{item}/"), None, 1)
-            .await?
-            .pop()
-            .map(|(_, package)| package))
+        let newest = match self.merged(item).await? {
+            Some(merged) => merged.packages().pop(),
+            None => {
+                let mut first =
+                    self.store.facts(PACKAGE).page(&format!("{item}/"), None, 1).await?;
+                first.pop().map(|(_, package)| package)
+            }
+        };
+        self.as_held_now(newest).await
     }
 
     pub(crate) async fn package_of(&self, deposit: DepositId) -> Result<Option<Package>> {
@@ -141,7 +122,8 @@ impl Items {
             self.store.facts(BY_DEPOSIT).get(&deposit.to_string()).await?;
         let Some(recorded) = recorded else { return Ok(None) };
         let merged = self.merged(recorded.item).await?.map(Merged::packages).unwrap_or_default();
-        Ok(merged.into_iter().find(|package| package.tx == recorded.tx).or(Some(recorded)))
+        let renumbered = merged.into_iter().find(|package| package.tx == recorded.tx);
+        self.as_held_now(renumbered.or(Some(recorded))).await
     }
 
     pub(crate) async fn package_at(&self, address: &str) -> Result<Package> {
@@ -149,7 +131,7 @@ impl Items {
         let is_at =
             |package: &Package| package.aip.trim_end_matches(".tar").eq_ignore_ascii_case(bare);
         let package = self.packages_near(bare).await?.into_iter().find(is_at);
-        package.ok_or_else(|| Package::absent(address))
+        self.as_held_now(package).await?.ok_or_else(|| Package::absent(address))
     }
 
     /// The package that an object is part of.
@@ -177,8 +159,12 @@ impl Items {
     }
 
     pub(crate) async fn item_rights(&self, item: ItemId) -> Result<Vec<Right>> {
-        if let Some(merged) = self.merged(item).await? {
-            return Ok(merged.rights());
+        if self.tombstone(item).await?.is_some() {
+            return Ok(Vec::new());
+        }
+        let changes = self.changes(item).await?;
+        if !changes.is_empty() || self.merged(item).await?.is_some() {
+            return Ok(timeline::rights(&self.packages(item).await?, &changes));
         }
         Ok(self
             .store
@@ -196,6 +182,22 @@ impl Items {
         let ids = rows
             .and_then(async |(key, _)| key.split('/').next().unwrap_or_default().parse::<ItemId>());
         ids.try_filter(move |&id| std::future::ready(last.replace(id) != Some(id))).boxed()
+    }
+
+    /// The corrected items whose last steps were made without sight of each other.
+    pub(crate) async fn disputed_items(&self) -> Result<Vec<Item>> {
+        let keys = self.store.facts::<Change>(super::CHANGE).scan("").map_ok(|(key, _)| key);
+        let ids =
+            keys.and_then(async |key| key.split('/').next().unwrap_or_default().parse::<ItemId>());
+        let mut disputed = Vec::new();
+        for id in ids.try_collect::<std::collections::BTreeSet<ItemId>>().await? {
+            if let Some(item) = self.find_whole(id).await?
+                && timeline::ends_in_dispute(&item.packages, &self.changes(id).await?)
+            {
+                disputed.push(item);
+            }
+        }
+        Ok(disputed)
     }
 
     pub(crate) async fn purged_files(&self, item: ItemId) -> Result<Vec<PurgedFile>> {
