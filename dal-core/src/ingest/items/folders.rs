@@ -45,9 +45,12 @@ impl Items {
     }
 
     /// Those of a DIP of these packages. The newest says what each is like.
-    pub(super) async fn payload_folders(&self, packages: &[&Package]) -> Result<Folders> {
+    pub(super) async fn payload_folders(&self, packages: &[Package]) -> Result<Folders> {
         let mut newest = Folders::new();
         for package in packages.iter().filter(|package| package.layout > 1) {
+            if package.replaces.is_some() {
+                newest.clear();
+            }
             let payload = Place::Submitted("").path(package);
             for (path, mut folder) in self.folders_in(package).await? {
                 if let Some(path) = path.strip_prefix(&payload).map(|path| format!("data/{path}")) {

@@ -1,13 +1,14 @@
 //! What packages hold, and handing it out as AIPs and DIPs.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 
 use futures::{TryStreamExt, stream::BoxStream};
 
 use super::selection::{self, Wanted};
-use super::{ItemFile, ItemId, Items, Package, folders, layout};
+use super::{ItemFile, ItemId, Items, Package, description, folders, layout};
 use crate::ingest::Bag;
 use crate::ingest::bag::Member;
+use crate::ingest::description::bag_fields;
 use crate::{Error, Object, Result};
 
 impl Items {
@@ -22,8 +23,12 @@ impl Items {
     }
 
     /// Passes each of a package's objects to `each`, and gives how many were purged. It fails if any other is absent.
-    async fn each_object(&self, package: &Package, mut each: impl FnMut(&Object)) -> Result<u64> {
-        if package.layout > layout::VERSION {
+    pub(super) async fn each_object(
+        &self,
+        package: &Package,
+        mut each: impl FnMut(&Object),
+    ) -> Result<u64> {
+        if package.layout > layout::WHOLE {
             return Err(Error::refused(format!(
                 "{} has layout {}: use a newer DAL",
                 package.aip, package.layout
@@ -72,6 +77,10 @@ impl Items {
         held: &BTreeSet<u32>,
     ) -> Result<Vec<ItemFile>> {
         let mut newest = selection::Newest::default();
+        // A later package may keep any of these, unless it is purged.
+        let mut unpurged = HashSet::new();
+        let last_whole =
+            packages.iter().rfind(|package| package.replaces.is_some()).map(|whole| whole.number);
         for (package, number) in packages.iter().zip(1..) {
             if package.number != number {
                 return Err(Error::corrupt(format!(
@@ -79,13 +88,24 @@ impl Items {
                     package.item
                 )));
             }
-            if held.contains(&number) {
-                continue;
+            let counts = !held.contains(&number);
+            let may_be_kept = Some(number) < last_whole;
+            if let Some(replaced) = package.replaces.as_ref().filter(|_| counts) {
+                let is_replaced = |earlier: &&Package| replaced.contains(&earlier.tx);
+                newest.drop_all_of(
+                    &packages.iter().filter(is_replaced).map(|it| it.number).collect(),
+                );
+                let kept = self.kept_by(package).await?.into_iter();
+                kept.filter(|file| unpurged.contains(&file.id)).for_each(|file| newest.add(file));
             }
-            self.each_object(package, |object| {
-                layout::file_of(object, package).into_iter().for_each(|file| newest.add(file))
-            })
-            .await?;
+            if counts || may_be_kept {
+                let add = |object: &Object| {
+                    unpurged.extend(may_be_kept.then_some(object.id));
+                    let file = layout::file_of(object, package).filter(|_| counts);
+                    file.into_iter().for_each(|file| newest.add(file));
+                };
+                self.each_object(package, add).await?;
+            }
         }
         Ok(newest.finish())
     }
@@ -135,14 +155,15 @@ impl Items {
             _ => Member::of_file(file),
         };
         let mut members: Vec<_> = chosen.iter().map(member).collect();
+        let open: Vec<_> =
+            packages.iter().filter(|package| !held.contains(&package.number)).cloned().collect();
         if !matches!(wanted, Wanted::ConvertedFor(_)) {
-            let open: Vec<_> =
-                packages.iter().filter(|package| !held.contains(&package.number)).collect();
             folders::add_to(&mut members, &self.payload_folders(&open).await?, *time);
         }
-        let info = format!(
-            "Source-Organization: {contractor}\nExternal-Identifier: {item}\nDAL-Package: {number}\n{info}"
-        );
+        let mut changes = self.changes(*item).await?;
+        changes.retain(|change| change.packages <= *number);
+        let described = bag_fields(&description(&open, &changes), contractor, *item);
+        let info = format!("{described}DAL-Package: {number}\n{info}");
         Ok((Bag::new(&self.store, item.to_string(), *time, members, Some(info)), chosen.len()))
     }
 }

@@ -5,8 +5,11 @@ use crate::ingest::sip::SipFolder;
 use crate::ingest::{Audience, FileRole, SipFile, ledger};
 use crate::{Metadata, Object};
 
-/// The layout that this code writes, and the newest that it reads.
+/// The layout of a package that adds to its item.
 pub(crate) const VERSION: u32 = 2;
+
+/// The layout of one that states its item's whole content, and the newest that this code reads.
+pub(crate) const WHOLE: u32 = 3;
 
 pub(super) const FORMAT: &str = "format";
 const ENTITY: &str = "entity";
@@ -69,7 +72,8 @@ pub(crate) fn metadata(file: &SipFile) -> Metadata {
         (AUDIENCE, audience),
         (ORIGINAL, file.is_original().then(|| "submission".into())),
     ];
-    stated.into_iter().filter_map(|(key, value)| Some((key.into(), value?))).collect()
+    let own = stated.into_iter().filter_map(|(key, value)| Some((key.into(), value?)));
+    file.meta.clone().into_iter().chain(own).collect()
 }
 
 pub(crate) fn entity_of(object: &Object) -> Option<&str> {

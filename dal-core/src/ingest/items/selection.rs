@@ -52,6 +52,10 @@ impl Newest {
         self.groups.entry(key).or_insert_with(|| Vec::with_capacity(1)).push(file);
     }
 
+    pub(super) fn drop_all_of(&mut self, packages: &BTreeSet<u32>) {
+        self.groups.retain(|_, group| !packages.contains(&group[0].package));
+    }
+
     pub(super) fn finish(self) -> Vec<ItemFile> {
         let sorted = self.groups.into_values().flat_map(|mut group| {
             group.sort_by(|one, other| {

@@ -33,7 +33,8 @@ pub(crate) fn document(
             "sha256": file.sha256,
             "modified": file.modified,
             "mode": file.mode,
-            "stored_as": is_kept.then(|| Place::of(file).path(package)),
+            "stored_as": (is_kept && file.kept_as.is_none()).then(|| Place::of(file).path(package)),
+            "stored_earlier_as": file.kept_as,
             "left_out": (!is_kept).then_some("a system's file that no manifest lists"),
         });
         lines += &line(if file.is_original() { "original" } else { "file" }, entry);

@@ -18,11 +18,12 @@ use super::{IngestService, Report, files};
 use crate::backend::stream_of;
 use crate::error::if_found;
 use crate::ingest::bag::{Member, tag_files};
+use crate::ingest::items::KEPT_FILE;
 use crate::ingest::items::layout::{self, Place};
 use crate::ingest::premis::Premis;
 use crate::ingest::{
-    DepositId, FileRole, Ingest, ItemEvent, ItemId, Origin, Package, Right, Sip, SipFile, SipRef,
-    disk, ledger, rights, urn,
+    DepositId, DepositInfo, FileRole, Ingest, ItemEvent, ItemId, Origin, Package, Right, Sip,
+    SipFile, SipRef, description, disk, items, ledger, rights, urn,
 };
 use crate::{BeginOptions, Error, NodeId, PutOptions, Result, TxId, TxState, Values};
 
@@ -113,7 +114,7 @@ impl IngestService for MakePackage {
 }
 
 /// Leaves the item with no claim: waits for another node's, and finishes or undoes one of this node's.
-async fn settle_claim(ingest: &Ingest, item: ItemId) -> Result<()> {
+pub(crate) async fn settle_claim(ingest: &Ingest, item: ItemId) -> Result<()> {
     let (key, began) = (item.to_string(), tokio::time::Instant::now());
     while let Some(claim) = claims(ingest).get(&key).await? {
         if ingest.store.is_other_node(claim.node).await? {
@@ -158,15 +159,45 @@ async fn next_package(sip: &SipRef, contents: &Sip, item: ItemId, claim: Claim) 
     });
     let origin = Origin {
         source: deposit.file_name.clone(),
-        named: deposit.named,
+        named: deposit.named || contents.is_identified,
         consents,
         top: contents.top.clone(),
     };
-    Ok(Package {
-        rights,
-        origin: Some(origin),
-        ..Package::new(deposit, item, number, claim.tx, claim.time)
-    })
+    let items = &sip.ingest.items;
+    let mut package = Package::new(deposit, item, number, claim.tx, claim.time);
+    package.rights = rights;
+    package.origin = Some(origin);
+    package.corrections = items.changes(item).await?.len() as u32;
+    package.meta = description::of(contents, deposit);
+    if number > 1 && (deposit.replace || !contents.description.is_empty()) {
+        let earlier = items.packages(item).await?;
+        // A bag that only repeats itself must not undo what a person has corrected since.
+        let said = items::description(&earlier, &[]);
+        package
+            .meta
+            .retain(|key, value| deposit.meta.contains_key(key) || said.get(key) != Some(value));
+        if deposit.replace {
+            package.layout = layout::WHOLE;
+            package.replaces = Some(items.to_be_replaced(&earlier).await?);
+        }
+    }
+    Ok(package)
+}
+
+/// Fails if the item was purged or moved, or its name taken, since the deposit was assigned to it.
+async fn require_still_meant(ingest: &Ingest, deposit: &DepositInfo, item: ItemId) -> Result<()> {
+    let is_meant = match ingest.items.find_item(item).await? {
+        Some(item) => item.contractor == deposit.contractor,
+        None if ingest.items.tombstone(item).await?.is_some() => false,
+        None => ingest.items.item_named(&deposit.contractor, &deposit.name).await?.is_none(),
+    };
+    if is_meant {
+        return Ok(());
+    }
+    let id = deposit.id;
+    Err(Error::refused(format!(
+        "its item was moved, renamed or purged meanwhile, so look again before `dal deposit retry {id}`"
+    )))
 }
 
 async fn next_rights(
@@ -186,7 +217,18 @@ async fn store_files(
 ) -> Result<Joining> {
     let (ingest, package) = (&sip.ingest, next_package(sip, contents, item, claim).await?);
     ingest.require_may_join(&sip.deposit).await?;
+    require_still_meant(ingest, &sip.deposit, item).await?;
+    let mut kept = None;
+    if package.replaces.is_some() {
+        kept = Some(ingest.items.keep_what_is_there(contents, &package).await?);
+    }
     let joining = Joining::of(&ingest.items, &package, contents).await?;
+    for file in &joining.dropped {
+        contents.ledger.note(
+            file.path.as_str(),
+            format!("this package drops the file of package {}", file.package),
+        );
+    }
     for file in joining.replaced.iter().flatten() {
         contents.ledger.note(
             file.path.as_str(),
@@ -196,6 +238,7 @@ async fn store_files(
     let ledger = ledger::document(&sip.deposit, contents, &package, &joining.warnings);
     contents.files.retain(|file| file.role != FileRole::LeftOut);
     ingest.items.record_folders(contents, &package).await?;
+    contents.files.retain(|file| file.kept_as.is_none());
     for file in contents.files.iter_mut().filter(|file| file.role != FileRole::Tag) {
         file.entity.get_or_insert_with(|| urn::new(&ingest.store));
     }
@@ -236,6 +279,12 @@ async fn store_files(
     members.push(Member::of(&ingest.store.put(stream_of(premis), options).await?, &path));
     let path = Place::Ledger.path(&package);
     members.push(Member::of(&ingest.store.put(stream_of(ledger), named(&path)?).await?, &path));
+    if let Some(kept) = kept {
+        members.push(Member::of(
+            &ingest.store.put(stream_of(kept), named(KEPT_FILE)?).await?,
+            KEPT_FILE,
+        ));
+    }
     members.sort_by(|one, other| one.path.cmp(&other.path));
     for tag in tag_files(&members, &package.bag_info(), package.time) {
         let options = named(&String::from_utf8_lossy(&tag.path))?;
