@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use dal_core::Error;
-use dal_core::Result;
 use dal_core::ingest::{Areas, Limits};
+use dal_core::{Contractor, Error, Result};
 use figment::value::Dict;
 use serde::Deserialize;
 
@@ -16,6 +15,7 @@ use super::{Options, Period};
 pub(crate) struct IngestConfig {
     pub(crate) areas: Areas,
     pub(crate) limits: Limits,
+    pub(crate) join_by_identifier: Vec<Contractor>,
     pub(crate) entities: Options,
     pub(crate) metadata: Options,
     pub(crate) uploads: Options,
@@ -51,6 +51,8 @@ pub(super) struct Ingest {
     services: Option<Vec<String>>,
     #[serde(default)]
     service: BTreeMap<String, Dict>,
+    #[serde(default)]
+    join_by_identifier: Vec<Contractor>,
     max_files: Option<usize>,
     max_expansion: Option<u64>,
     keep_uploads: Option<Period>,
@@ -97,6 +99,7 @@ impl IngestConfig {
         Ok(Self {
             areas: areas.within(folder),
             limits,
+            join_by_identifier: ingest.join_by_identifier,
             entities: options("archive.entities", archive.entities, "packed")?,
             metadata: options("archive.metadata", archive.metadata, "packed")?,
             uploads: options("ingest.uploads", ingest.uploads, "fs")?,

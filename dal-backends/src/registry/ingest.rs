@@ -153,6 +153,7 @@ impl Registry {
             |options: &Options, folder| options.or_path("fs", &stated.areas.work.join(folder));
         let builder = Ingest::builder(archive, config.areas())
             .limits(stated.limits.clone())
+            .join_by_identifier(stated.join_by_identifier.clone())
             .uploads(make(&kinds.uploads, &in_work_area(&stated.uploads, "uploads"))?)
             .sips(make(&kinds.sips, &in_work_area(&stated.sips, "sips"))?)
             .events(make(&kinds.events, &stated.events)?)

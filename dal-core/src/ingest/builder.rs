@@ -1,12 +1,17 @@
 //! Composing the pipeline from its parts.
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::Duration,
+};
 
 use super::deposit::{Running, built_in_managers};
 use super::{
     Areas, Bootstrap, DepositManager, EventManager, FileContentStager, FsSips, FsUploads, Ingest,
     IngestService, Pool, SipEvents, SipStager, services,
 };
+use crate::Contractor;
 use crate::archive::Archive;
 
 /// What a submission may be, and how long an upload is kept.
@@ -41,6 +46,7 @@ pub(super) struct Parts {
     pub(super) events: Arc<dyn EventManager>,
     pub(super) services: Vec<(String, Arc<dyn IngestService>)>,
     pub(super) bootstrap: Arc<dyn Bootstrap>,
+    pub(super) joined_by_identifier: BTreeSet<Contractor>,
     pub(super) running: Running,
     pub(super) embargo: parking_lot::Mutex<Option<jiff::Timestamp>>,
 }
@@ -58,6 +64,7 @@ impl IngestBuilder {
             events: Arc::new(SipEvents),
             services: services::built_in(),
             bootstrap: Arc::new(Pool::new(2)),
+            joined_by_identifier: BTreeSet::new(),
             running: Running::default(),
             embargo: Default::default(),
             archive,
@@ -106,6 +113,13 @@ impl IngestBuilder {
     #[must_use]
     pub fn bootstrap(self, bootstrap: Arc<dyn Bootstrap>) -> Self {
         Self(Parts { bootstrap, ..self.0 })
+    }
+
+    /// For these contractors, a deposit with the persistent identifier of one of their items is a
+    /// delta of that item, whatever its file is called.
+    #[must_use]
+    pub fn join_by_identifier(self, contractors: impl IntoIterator<Item = Contractor>) -> Self {
+        Self(Parts { joined_by_identifier: contractors.into_iter().collect(), ..self.0 })
     }
 
     /// Makes the pipeline, and touches nothing yet. A process should have only one for its store.

@@ -7,8 +7,8 @@ use unicode_normalization::UnicodeNormalization;
 use super::naming::{MAX_NAME_BYTES, default_name};
 use crate::ingest::code_page::CodePage;
 use crate::ingest::{ItemId, Right};
-use crate::model::{id, words};
-use crate::{Contractor, Digest, Error, Mode, Name, NodeId, Result};
+use crate::model::{amendment, id, words};
+use crate::{Contractor, Digest, Error, Metadata, Mode, Name, NodeId, Result};
 
 id!(DepositId, "a deposit");
 
@@ -80,6 +80,13 @@ pub struct DepositOptions {
     pub sha256: Option<Digest>,
     /// Rights in place of the item's earlier ones. A `premis.xml` outranks them for the audiences that it names.
     pub publish: Option<Vec<Right>>,
+    /// Keys of the item's description. They outrank what the submission itself says.
+    #[serde(default, skip_serializing_if = "Metadata::is_empty")]
+    #[cfg_attr(feature = "openapi", schema(value_type = std::collections::BTreeMap<String, String>))]
+    pub meta: Metadata,
+    /// The submission is the item's whole content, so files that it lacks leave the item.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub replace: bool,
 }
 
 impl DepositOptions {
@@ -109,6 +116,8 @@ impl DepositOptions {
             content_type,
             sha256,
             publish,
+            meta: Metadata::new(),
+            replace: false,
         }
     }
 
@@ -144,11 +153,12 @@ impl DepositOptions {
                 self.name = default_name(&self.file_name, self.packaging == packaging::FOLDER);
             }
         }
-        self.name = self.name.trim().nfc().collect();
-        if !(1..=MAX_NAME_BYTES).contains(&self.name.len()) || self.name.contains('\0') {
-            return Err(Error::invalid(format!(
-                "an item's name has 1 to {MAX_NAME_BYTES} bytes, none of them zero"
-            )));
+        self.name = item_name(&self.name)?;
+        amendment::require_valid(&self.meta)?;
+        if self.new && self.replace {
+            return Err(Error::invalid(
+                "a deposit cannot both be new and replace an item's content",
+            ));
         }
         if self.content_type.as_ref().is_some_and(|stated| stated.len() > 255)
             || self.publish.as_ref().is_some_and(|rights| rights.len() > 100)
@@ -159,6 +169,17 @@ impl DepositOptions {
         }
         Ok(self)
     }
+}
+
+/// An item's name as it is kept.
+pub(crate) fn item_name(stated: &str) -> Result<String> {
+    let name: String = stated.trim().nfc().collect();
+    if !(1..=MAX_NAME_BYTES).contains(&name.len()) || name.contains('\0') {
+        return Err(Error::invalid(format!(
+            "an item's name has 1 to {MAX_NAME_BYTES} bytes, none of them zero"
+        )));
+    }
+    Ok(name)
 }
 
 /// One service that has run.
@@ -209,6 +230,9 @@ pub struct DepositInfo {
     pub health: Option<crate::Health>,
     /// What the depositor should know.
     pub warnings: Vec<String>,
+    /// What is worth a look, and is no fault of the submission. Listings leave it out.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notices: Vec<String>,
     /// Why it failed, or why it waits.
     pub error: Option<String>,
 }
@@ -241,6 +265,7 @@ impl DepositInfo {
             aip,
             health: None,
             warnings,
+            notices: Vec::new(),
             error,
         }
     }

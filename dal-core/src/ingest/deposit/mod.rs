@@ -13,6 +13,7 @@ use std::sync::Arc;
 
 pub use bootstrap::{Bootstrap, Inline, Pool};
 use futures::{StreamExt, TryStreamExt, stream::BoxStream};
+pub(super) use info::item_name;
 pub use info::{DepositId, DepositInfo, DepositOptions, DepositStatus, Step, packaging};
 pub use managers::DepositManager;
 pub(super) use managers::built_in_managers;
@@ -85,6 +86,10 @@ impl Ingest {
         let mut deposit = self.known_deposit(id).await?;
         if deposit.status == DepositStatus::Archived {
             deposit.health = Some(match self.items.package_of(id).await? {
+                // It rests on the objects of earlier packages too.
+                Some(package) if package.replaces.is_some() => {
+                    self.item_health(package.item).await?
+                }
                 Some(package) => self.items.health_of(&[package]).await?,
                 None => Health::Lost,
             });

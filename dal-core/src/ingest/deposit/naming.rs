@@ -3,6 +3,7 @@
 use futures::TryStreamExt;
 
 use super::{DepositInfo, DepositOptions};
+use crate::ingest::ledger::some_of;
 use crate::ingest::unpack::kinds::extension;
 use crate::ingest::{Ingest, ItemQuery};
 use crate::{Contractor, Digest, Error, ErrorKind, Name, Result};
@@ -56,17 +57,50 @@ impl Ingest {
         Ok(())
     }
 
+    /// A contractor's name that is used for the first time may be misspelt.
+    async fn of_new_contractor(&self, deposit: &DepositInfo) -> Result<Option<String>> {
+        let contractor = &deposit.contractor;
+        let Some(item) = deposit.item.filter(|_| deposit.package == Some(1)) else {
+            return Ok(None);
+        };
+        let own =
+            self.items(ItemQuery { contractor: Some(contractor.clone()), ..ItemQuery::default() });
+        if *contractor == Contractor::default()
+            || own.try_any(async |other| other.id != item).await?
+        {
+            return Ok(None);
+        }
+        let mut others = self.contractors().await?;
+        others.retain(|other| other != contractor);
+        let names = others.iter().map(Contractor::as_str);
+        let known = if others.is_empty() {
+            String::new()
+        } else {
+            format!(" The others are {}.", some_of(names, others.len()))
+        };
+        Ok(Some(format!(
+            "The contractor {contractor} is new, and this is its first item.{known} If that is a slip, run `dal item move {item} --contractor NAME`."
+        )))
+    }
+
     /// Adds a warning if the deposit may have been meant for another contractor's item of that name.
     ///
     /// That is stored nowhere, since the deposit's own contractor may not know of the others.
     pub async fn with_namesakes(&self, mut deposit: DepositInfo) -> Result<DepositInfo> {
+        deposit.notices.extend(self.of_new_contractor(&deposit).await?);
+        if deposit.replace && deposit.package == Some(1) {
+            deposit.warnings.push(format!(
+                "it made a new item named {:?}, so nothing was replaced. To replace an item's content, give its --name",
+                deposit.name
+            ));
+        }
         let is_withdrawal = deposit.publish.as_ref().is_some_and(Vec::is_empty);
         let is_aimed = deposit.named
             || deposit.publish.is_some()
             || deposit.contractor == Contractor::default();
         if is_withdrawal && deposit.package == Some(1) {
             deposit.warnings.push(format!(
-                "it made a new item named {:?}, so no earlier item was withdrawn. To withdraw one, give its --name",
+                "it made a new item named {:?}, so no earlier item was withdrawn. To withdraw one, give its --name, or use `dal item withdraw`",
                 deposit.name
             ));
         }

@@ -206,7 +206,7 @@ impl Ingest {
         blocking(move || disk::remove(&data)).await
     }
 
-    pub(super) async fn clear_work_area(&self, id: DepositId) -> Result<()> {
+    pub(crate) async fn clear_work_area(&self, id: DepositId) -> Result<()> {
         let (folder, leaving) = (self.folder_of(id), self.incoming().join(format!("{id}.gone")));
         self.parts.sips.remove(id).await?;
         // Renamed first, so that what a crash leaves is no deposit.

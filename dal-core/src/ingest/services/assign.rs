@@ -1,15 +1,17 @@
 //! `assign`: finds or makes the item's id, and gives files and described entities their permanent ones.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use async_trait::async_trait;
 
 use super::{IngestService, Report};
 use crate::archive::put::OWN_URN;
 use crate::archive::{Entity, EntityType, LinkKind};
-use crate::ingest::{FileRole, Ingest, ItemId, Sip, SipRef, urn};
+use crate::ingest::{
+    DepositInfo, DepositOptions, FileRole, Ingest, ItemId, Sip, SipRef, description, urn,
+};
 use crate::xml::{Element, Node};
-use crate::{Contractor, Error, Result};
+use crate::{Contractor, Digest, Error, Result};
 
 pub(super) struct Assign;
 
@@ -21,7 +23,7 @@ impl IngestService for Assign {
             Some(assigned) => assigned,
             None => {
                 ingest.require_may_join(deposit).await?;
-                let item = ingest.items.reserve_item(&deposit.contractor, &deposit.name).await?;
+                let item = choose_item(ingest, deposit, &mut contents).await?;
                 require_own_targets(ingest, &contents.entities, &deposit.contractor).await?;
                 make_permanent(ingest, &mut contents, item)?;
                 item
@@ -34,6 +36,51 @@ impl IngestService for Assign {
         sip.save(contents).await?;
         Ok(Report::new("identifier assignment", format!("It is for item {item}.")))
     }
+}
+
+/// The item with the deposit's name, or a new one. For some contractors a persistent identifier comes first.
+async fn choose_item(ingest: &Ingest, deposit: &DepositInfo, contents: &mut Sip) -> Result<ItemId> {
+    let DepositOptions { contractor, name, .. } = &deposit.options;
+    let by_name = ingest.items.item_named(contractor, name).await?;
+    let mut identifiers = BTreeSet::new();
+    if ingest.parts.joined_by_identifier.contains(contractor) {
+        identifiers = description::identifiers(&description::of(contents, deposit));
+        identifiers.extend(description::persistent(name));
+    }
+    let mut identified = Vec::new();
+    for identifier in &identifiers {
+        identified.extend(ingest.items.items_identified(identifier).await?);
+    }
+    identified.retain(|item| item.contractor == *contractor);
+    identified.sort_by_key(|item| item.id);
+    identified.dedup_by_key(|item| item.id);
+
+    let is_free_to_join = !deposit.named || description::persistent(name).is_some();
+    let chosen = by_name.as_ref().filter(|_| !is_free_to_join).map(|item| item.id);
+    let Some(first) =
+        identified.first().filter(|_| identified.iter().all(|item| Some(item.id) != chosen))
+    else {
+        let Some(item) = by_name else {
+            let key =
+                identifiers.first().map_or(name.clone(), |first| format!("#{}", Digest::of(first)));
+            return ingest.items.reserve_id(contractor, &key).await;
+        };
+        let its = description::identifiers(&ingest.item(item.id).await?.meta);
+        if is_free_to_join && !identifiers.is_empty() && !its.is_empty() {
+            return Err(Error::refused(format!(
+                "the item {name:?} has another persistent identifier, so this is another work: give it a --name of its own"
+            )));
+        }
+        return Ok(item.id);
+    };
+    if identified.len() > 1 || deposit.new || !is_free_to_join {
+        return Err(Error::refused(format!(
+            "its persistent identifier is that of the item {:?} ({}): give that as --name to add to it, or correct one of the identifiers",
+            first.name, first.id
+        )));
+    }
+    contents.is_identified = true;
+    Ok(first.id)
 }
 
 /// A link would add to its target's holdings, so it may lead only to the contractor's own.

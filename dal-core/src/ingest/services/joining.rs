@@ -1,17 +1,21 @@
 //! What a package does to the item that it joins: the files that it replaces, and what is held back.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
+
+use unicode_normalization::UnicodeNormalization;
 
 use super::files;
-use crate::Result;
 use crate::ingest::items::{Items, replaced};
 use crate::ingest::ledger::some_of;
 use crate::ingest::{FileRole, ItemFile, Package, Sip};
+use crate::{Name, Result};
 
 #[derive(Default)]
 pub(super) struct Joining {
     /// `None` for a first package, and where the earlier ones cannot be read.
     pub(super) replaced: Option<Vec<ItemFile>>,
+    /// The files that leave the item, since the package states its whole content without them.
+    pub(super) dropped: Vec<ItemFile>,
     pub(super) warnings: Vec<String>,
 }
 
@@ -25,12 +29,15 @@ impl Joining {
         }
         let paths = sip.files_that_are(FileRole::Payload).map(|file| file.path.as_str());
         match items.files_of(&packages).await {
+            Ok(earlier) if package.replaces.is_some() => joining.compare_whole(earlier, sip),
             Ok(earlier) => joining.replaced = Some(replaced(earlier, paths)),
             Err(error) => {
                 joining.warnings.push(format!("which files it replaces cannot be told: {error}"))
             }
         }
-        joining.warnings.extend(joining.of_top_folder(&packages, sip));
+        if package.replaces.is_none() {
+            joining.warnings.extend(joining.of_top_folder(&packages, sip));
+        }
 
         let before = items.held_back(&packages).await?;
         packages.push(package.clone());
@@ -38,6 +45,26 @@ impl Joining {
         let name = items.item(package.item).await?.name;
         joining.warnings.extend(of_holds(&packages, &name, &before, &after));
         Ok(joining)
+    }
+
+    fn compare_whole(&mut self, mut earlier: Vec<ItemFile>, sip: &Sip) {
+        let key = |path: &Name| path.as_str().nfc().collect::<String>();
+        let now = sip.files_that_are(FileRole::Payload).map(|file| (key(&file.path), file.sha256));
+        let now: HashMap<_, _> = now.collect();
+        earlier.retain(|file| {
+            file.source.is_none() && now.get(&key(&file.path)) != Some(&file.sha256)
+        });
+        let (replaced, dropped) =
+            earlier.into_iter().partition(|file| now.contains_key(&key(&file.path)));
+        self.replaced = Some(replaced);
+        self.dropped = dropped;
+        if !self.dropped.is_empty() {
+            self.warnings.push(format!(
+                "it is the item's whole content, so the item no longer has {}: {}. Earlier packages keep all",
+                files(self.dropped.len()),
+                paths(&self.dropped)
+            ));
+        }
     }
 
     /// A sentence, with a space before it, or nothing for a first package.
@@ -107,7 +134,7 @@ fn of_holds(
     let held = described(after.difference(before).filter(|&&number| Some(number) != guest).collect()).map(|which| {
         format!(
             "the item's rights were stated for another source, so these are not published: {which}. \
-             To publish all of the item, deposit again with --name {name:?} and --publish"
+             To publish all of the item, run `dal item publish`, or deposit again with --name {name:?} and --publish"
         )
     });
     let freed = described(before.difference(after).collect()).map(|which| {

@@ -13,6 +13,7 @@ mod validate;
 
 use std::sync::Arc;
 
+pub(super) use archive::settle_claim;
 use async_trait::async_trait;
 pub use command::Command;
 
