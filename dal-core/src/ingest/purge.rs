@@ -9,7 +9,7 @@ use super::Package;
 use super::items::{PurgedFile, layout};
 use crate::archive::put::OWN_URN;
 use crate::ingest::{DepositStatus, Ingest, ItemEvent};
-use crate::store::Follower;
+use crate::store::{Erasure, Follower};
 use crate::{Digest, ErrorKind, Name, Object, ObjectId, Observer, PurgeOutcome, Result, Values};
 
 /// A file of an item that is being purged.
@@ -59,9 +59,9 @@ impl Ingest {
                 self.intents().set(&id.to_string(), &intent).await?;
             }
         }
-        let purged = self.store.purge_objects(ids, reason, observer).await;
+        let purged = self.store.purge_objects(ids, reason, Erasure::default(), observer).await;
         let followed_up = self.finish_purges(observer).await;
-        purged.and_then(|pending| followed_up.map(|()| pending))
+        purged.and_then(|left| followed_up.map(|()| left.objects))
     }
 
     async fn intent_for(&self, object: &Object) -> Result<Option<Intent>> {
