@@ -24,11 +24,14 @@ mod areas;
 mod bag;
 mod builder;
 mod code_page;
+mod corrections;
 mod deposit;
+mod description;
 mod disk;
 mod events;
 mod history;
 mod holdings;
+mod item_purge;
 mod items;
 mod ledger;
 mod premis;
@@ -47,13 +50,16 @@ use std::sync::Arc;
 pub use areas::{Areas, Publication, Published, Transfer, Watch};
 pub use bag::Bag;
 pub use builder::{IngestBuilder, Limits};
+pub use corrections::CorrectedItem;
 pub use deposit::{
     Bootstrap, DepositId, DepositInfo, DepositManager, DepositOptions, DepositStatus, Inline, Pool,
     Step, packaging,
 };
 pub use events::{EventManager, ItemEvent, SipEvents};
+pub use item_purge::PurgedItem;
 pub use items::{
-    Item, ItemDetail, ItemFile, ItemId, ItemQuery, LostFile, Origin, Package, PlaceInItem,
+    FoundItems, Item, ItemDetail, ItemFile, ItemId, ItemQuery, ItemTombstone, LostFile, Origin,
+    Package, PlaceInItem,
 };
 pub use rights::{Audience, Right};
 pub use services::{IngestService, Report};

@@ -16,13 +16,36 @@ impl Ingest {
         if !self.store.is_read_only() {
             self.recall_deposits().await?;
             self.items.record_missed_purges().await?;
+            // Another history may have added to a moved item, for its old contractor.
+            for id in self.items.moved_items().await? {
+                if self.items.find_item(id).await?.is_some() {
+                    let item = self.item(id).await?;
+                    self.hand_over(&item, &item.contractor).await?;
+                }
+            }
+        }
+        for id in self.items.purged_with_remains().await? {
+            observer.warn(format_args!(
+                "item {id} was purged, and another history has added to it. That is not published, and \
+                 `dal ls` lists any files of it: run `dal item purge {id}` again to remove it too"
+            ));
+        }
+        for Item { id, name, .. } in self.items.disputed_items().await? {
+            observer.warn(format_args!(
+                "two histories have changed item {name:?} ({id}), and its events show both. The narrower \
+                 rights hold until `dal item publish` or `dal item withdraw` states others"
+            ));
         }
         for id in self.items.merged_items().await? {
             let item = self.item(id).await?;
             self.renumber_deposits(&item).await?;
             observer.warn(describe(&item, &self.item_rights(id).await?));
         }
-        for folder in self.publisher().unknown_folders().await? {
+        for (item, folder) in self.publisher().unknown_folders().await? {
+            if self.items.tombstone(item).await?.is_some() {
+                self.publisher().take_down_all_of(item).await?;
+                continue;
+            }
             observer.warn(format_args!(
                 "{} is published, and the store does not know its item: delete it unless it is \
                  another store's",

@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use crate::ingest::disk::{self, blocking};
-use crate::ingest::items::{Items, Wanted};
+use crate::ingest::items::{Change, ChangeKind, Items, Wanted};
 use crate::ingest::rights::{self, Grant};
 use crate::ingest::{Audience, ItemEvent, ItemId, Package, urn};
 use crate::{Contractor, Observer, Result, Store};
@@ -23,6 +23,8 @@ const AUDIENCES: [Audience; 2] = [Audience::Public, Audience::Institution];
 const BACKSTAGE: &str = ".backstage";
 
 const LEASE: &str = "publication";
+
+const DESCRIBED: &str = "DAL-Description-Corrections:";
 
 /// One change of the DIP area.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -56,11 +58,30 @@ struct Plan {
     newest: Package,
     /// What may go out, and the line of `bag-info.txt` that says so.
     wanted: Option<(Wanted, String)>,
+    /// The line that says which corrections of its description it has, or nothing.
+    described: String,
     is_current: bool,
     /// Folders that hold what may no longer be out.
     forbidden: Vec<PathBuf>,
     /// Folders that only lack the newest package, and stay until their successor is there.
     outdated: Vec<PathBuf>,
+}
+
+impl Plan {
+    /// Sorts a published folder by its `bag-info.txt`. Only whole lines count, since others are the depositor's.
+    fn judge(&mut self, folder: PathBuf, info: &str) {
+        let has = |line: &str| info.lines().any(|own| own == line.trim_end());
+        let described = info.lines().find(|line| line.starts_with(DESCRIBED)).unwrap_or_default();
+        let is_newest = has(&format!("DAL-Package: {}", self.newest.number))
+            && described == self.described.trim_end();
+        if !self.wanted.as_ref().is_some_and(|(_, line)| has(line)) {
+            self.forbidden.push(folder);
+        } else if is_newest && !self.is_current {
+            self.is_current = true;
+        } else {
+            self.outdated.push(folder);
+        }
+    }
 }
 
 /// The folders of each item, in those folders of contractors that were listed.
@@ -186,9 +207,9 @@ impl Publisher<'_> {
         }
     }
 
-    /// The published folders of items that the store does not know, as after a restore that lost them.
-    pub(crate) async fn unknown_folders(&self) -> Result<Vec<PathBuf>> {
-        let (root, mut unknown) = (self.root.to_owned(), Vec::new());
+    /// Every published folder, by what its name says its item is.
+    async fn all_folders(&self) -> Result<Vec<(String, Vec<PathBuf>)>> {
+        let root = self.root.to_owned();
         let list = move || {
             let mut all = Vec::new();
             for audience in AUDIENCES {
@@ -199,14 +220,44 @@ impl Publisher<'_> {
             }
             Ok(all)
         };
-        for (item, folders) in blocking(list).await? {
+        blocking(list).await
+    }
+
+    /// The published folders of items that the store does not know, as after a restore that lost them.
+    pub(crate) async fn unknown_folders(&self) -> Result<Vec<(ItemId, PathBuf)>> {
+        let mut unknown = Vec::new();
+        for (item, folders) in self.all_folders().await? {
             if let Ok(item) = item.parse()
                 && self.items.find_item(item).await?.is_none()
             {
-                unknown.extend(folders);
+                unknown.extend(folders.into_iter().map(|folder| (item, folder)));
             }
         }
         Ok(unknown)
+    }
+
+    /// For a purge: under any contractor, whatever the rights say.
+    pub(crate) async fn take_down_all_of(&self, item: ItemId) -> Result<()> {
+        let take_down = async {
+            let ids = self.items.ids_of(item).await?;
+            let is_own = |(id, _): &(String, _)| id.parse().is_ok_and(|id| ids.contains(&id));
+            let own = self.all_folders().await?.into_iter().filter(is_own);
+            self.take_down(own.flat_map(|(_, folders)| folders).collect()).await
+        };
+        self.store.exclusively(LEASE, take_down).await
+    }
+
+    async fn folders_of(
+        &self,
+        item: ItemId,
+        folder: PathBuf,
+        listings: &mut Listings,
+    ) -> Result<Vec<PathBuf>> {
+        if !listings.contains_key(&folder) {
+            let own = folder.clone();
+            listings.insert(folder.clone(), blocking(move || by_item(&own)).await?);
+        }
+        Ok(listings[&folder].get(&item.to_string()).cloned().unwrap_or_default())
     }
 
     fn folder_for(&self, audience: Audience, contractor: &Contractor) -> PathBuf {
@@ -240,40 +291,25 @@ impl Publisher<'_> {
         let wanted = wanted.map(|(wanted, words)| {
             (wanted, format!("DAL-Selection: {words}, less {purged} purged{without}\n"))
         });
-        let folder = self.folder_for(audience, &newest.contractor);
-        if !listings.contains_key(&folder) {
-            listings.insert(
-                folder.clone(),
-                blocking({
-                    let folder = folder.clone();
-                    move || by_item(&folder)
-                })
-                .await?,
-            );
-        }
+        let published =
+            self.folders_of(item, self.folder_for(audience, &newest.contractor), listings).await?;
         let mut plan = Plan {
             audience,
             newest,
             wanted,
+            described: self.described(item).await?,
             is_current: false,
             forbidden: Vec::new(),
             outdated: Vec::new(),
         };
-        for published in listings[&folder].get(&item.to_string()).into_iter().flatten() {
-            let info = published.join("bag-info.txt");
-            let info = String::from_utf8_lossy(
-                &blocking(move || disk::read(&info)).await.ok().flatten().unwrap_or_default(),
-            )
-            .into_owned();
-            match plan.wanted.as_ref().is_some_and(|(_, line)| info.contains(line)) {
-                true if !plan.is_current
-                    && info.contains(&format!("DAL-Package: {}\n", plan.newest.number)) =>
-                {
-                    plan.is_current = true
-                }
-                true => plan.outdated.push(published.clone()),
-                false => plan.forbidden.push(published.clone()),
-            }
+        for former in self.items.former_contractors(item).await? {
+            plan.forbidden
+                .extend(self.folders_of(item, self.folder_for(audience, &former), listings).await?);
+        }
+        for folder in published {
+            let info = folder.join("bag-info.txt");
+            let info = blocking(move || disk::read(&info)).await.ok().flatten().unwrap_or_default();
+            plan.judge(folder, &String::from_utf8_lossy(&info));
         }
         if !plan.is_current && plan.wanted.is_some() && self.must_hold_back(item, observer).await? {
             plan.wanted = None;
@@ -283,6 +319,14 @@ impl Publisher<'_> {
             && plan.forbidden.is_empty()
             && plan.outdated.is_empty();
         Ok(Some(plan).filter(|_| !is_in_line))
+    }
+
+    async fn described(&self, item: ItemId) -> Result<String> {
+        let is_description = |change: &&Change| matches!(change.kind, ChangeKind::Describe { .. });
+        Ok(match self.items.changes(item).await?.iter().filter(is_description).count() {
+            0 => String::new(),
+            count => format!("{DESCRIBED} {count}\n"),
+        })
     }
 
     /// An index that is behind may not have seen a withdrawal.
@@ -306,6 +350,7 @@ impl Publisher<'_> {
             audience,
             newest: Package { item, contractor, .. },
             wanted,
+            described,
             is_current,
             forbidden,
             outdated,
@@ -325,7 +370,7 @@ impl Publisher<'_> {
             .map(|folder| change("withdrawn", folder));
         self.take_down(forbidden).await?;
         if let Some((wanted, line)) = wanted.filter(|_| !is_current) {
-            match self.items.bag_of(&self.items.packages(item).await?, wanted, &line).await? {
+            match self.items.bag_of(&self.items.packages(item).await?, wanted, &(line + &described)).await? {
                 (_, 0) if wanted == Wanted::Publishable => {}
                 (_, 0) => observer.warn(format_args!("item {item} is not published for {audience}: its rights keep originals back, and nothing was converted for that audience")),
                 (bag, _) => {

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Items, Package, UNPACKING};
+use super::{Change, Items, Package, UNPACKING};
 use crate::Result;
 use crate::ingest::rights::widens;
 
@@ -24,7 +24,7 @@ impl Items {
         if packages.iter().any(|package| package.origin.is_none()) {
             own = self.sources_in_first_layout(packages).await?;
         }
-        Ok(held_back(packages, own))
+        Ok(held_back(packages, &self.changes(packages[0].item).await?, own))
     }
 
     /// Layout 1 has a package's source only in an event: "Took 2 files (8 B) from the zip a.zip."
@@ -49,7 +49,7 @@ fn source_of(package: &Package) -> Option<String> {
 }
 
 /// `own` are the sources that are known to be the item's.
-fn held_back(packages: &[Package], mut own: BTreeSet<String>) -> BTreeSet<u32> {
+fn held_back(packages: &[Package], changes: &[Change], mut own: BTreeSet<String>) -> BTreeSet<u32> {
     // A party is a guest's source, or `None` for all of the item's own.
     let party = |package: &Package, own: &BTreeSet<String>| {
         source_of(package).filter(|source| !own.contains(source))
@@ -61,16 +61,27 @@ fn held_back(packages: &[Package], mut own: BTreeSet<String>) -> BTreeSet<u32> {
         if at == 0 || named {
             own.extend(source_of(package));
         }
-        let (stater, Some(stated)) = (party(package, &own), &package.rights) else { continue };
-        if named && consents {
-            own.extend(packages[..at].iter().filter_map(source_of));
-            spoken_for.insert(None);
-        } else if widens(rights, stated, package.time) {
-            spoken_for = BTreeSet::from_iter((stater.is_none() || consents).then_some(stater));
-        } else if consents {
-            spoken_for.insert(stater);
+        if let Some(stated) = &package.rights {
+            let stater = party(package, &own);
+            if named && consents {
+                own.extend(packages[..at].iter().filter_map(source_of));
+                spoken_for.insert(None);
+            } else if widens(rights, stated, package.time) {
+                spoken_for = BTreeSet::from_iter((stater.is_none() || consents).then_some(stater));
+            } else if consents {
+                spoken_for.insert(stater);
+            }
+            rights = stated;
         }
-        rights = stated;
+        // Whoever publishes the item itself speaks for all that is in it.
+        for change in changes.iter().filter(|change| change.packages == package.number) {
+            let Some(stated) = change.rights() else { continue };
+            if widens(&[], stated, change.time) {
+                own.extend(packages[..=at].iter().filter_map(source_of));
+                spoken_for.insert(None);
+            }
+            rights = stated;
+        }
     }
     let is_held = |package: &&Package| !spoken_for.contains(&party(package, &own));
     packages.iter().filter(is_held).map(|package| package.number).collect()

@@ -9,7 +9,6 @@ use futures::{StreamExt, TryStreamExt};
 
 use super::{BY_CONTRACTOR, ITEM, Item, ItemId, Items, PACKAGE, Package, PurgedFile};
 use crate::Result;
-use crate::ingest::{Right, rights};
 
 /// One item, as all of its histories together make it.
 pub(crate) struct Merged {
@@ -23,16 +22,6 @@ struct Entry {
     package: Package,
     /// The number that it was made with.
     recorded: u32,
-    /// Whether another package was made with that number too.
-    has_rival: bool,
-}
-
-impl Entry {
-    /// A package is numbered one above all that its deposit could see. So if it still has that
-    /// number, and has it alone, it was made in sight of every package before it.
-    fn saw_all_before(&self) -> bool {
-        !self.has_rival && self.recorded == self.package.number
-    }
 }
 
 impl Merged {
@@ -49,7 +38,6 @@ impl Merged {
                 entries.push(Entry {
                     package: Package { item: ids[0], number, aip, ..package.clone() },
                     recorded: package.number,
-                    has_rival: rivals.len() > 1,
                 });
             }
         }
@@ -68,27 +56,16 @@ impl Merged {
         };
         self.entries.iter().rfind(is_its).map_or(file.package, |entry| entry.package.number)
     }
-
-    /// Where packages did not see each other, only what all of them allow holds. That lasts until a
-    /// deposit that has seen them all states rights again.
-    pub(crate) fn rights(&self) -> Vec<Right> {
-        let mut rights = Vec::new();
-        let unaware = |one: &Entry, next: &Entry| !one.saw_all_before() && !next.saw_all_before();
-        for run in self.entries.chunk_by(unaware) {
-            // A history that said nothing was still under the rights from before.
-            let kept = run.iter().any(|entry| entry.has_rival && entry.package.rights.is_none());
-            let stated = run.iter().filter_map(|entry| entry.package.rights.clone());
-            let all = stated.chain(kept.then(|| rights.clone()));
-            rights = all.reduce(|one, other| rights::narrower(&one, &other)).unwrap_or(rights);
-        }
-        rights
-    }
 }
 
 impl Items {
     /// `None` for an item that has had one history.
     pub(crate) async fn merged(&self, id: ItemId) -> Result<Option<Merged>> {
-        let (ids, mut packages) = (self.ids_of(id).await?, Vec::new());
+        self.merged_of(self.ids_of(id).await?).await
+    }
+
+    pub(super) async fn merged_of(&self, ids: Vec<ItemId>) -> Result<Option<Merged>> {
+        let mut packages = Vec::new();
         for id in &ids {
             let rivals = self.store.rival_facts::<Package>(PACKAGE, &format!("{id}/"));
             packages.extend(rivals.try_collect::<Vec<_>>().await?);
@@ -103,7 +80,7 @@ impl Items {
     }
 
     /// Every id of the item that has this one, its own first.
-    pub(super) async fn ids_of(&self, id: ItemId) -> Result<Vec<ItemId>> {
+    pub(crate) async fn ids_of(&self, id: ItemId) -> Result<Vec<ItemId>> {
         let Some(item) = self.store.facts::<Item>(ITEM).get(&id.to_string()).await? else {
             return Ok(vec![id]);
         };
@@ -112,7 +89,8 @@ impl Items {
         let rivals: Vec<_> = rivals.try_collect().await?;
         let namesakes = rivals.iter().filter(|rival| rival.name == item.name);
         let mut ids: BTreeSet<_> = namesakes.map(|rival| rival.id).collect();
-        if ids.is_empty() {
+        // It may have taken a name that those have given up.
+        if !ids.contains(&id) {
             return Ok(vec![id]);
         }
         let own = self.store.facts::<Item>(BY_CONTRACTOR).get(&key).await?.map_or(id, |own| own.id);

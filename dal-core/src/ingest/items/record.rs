@@ -6,8 +6,8 @@ use std::collections::{BTreeMap, HashMap, btree_map::Entry};
 use futures::TryStreamExt;
 
 use super::{
-    BY_CONTRACTOR, BY_DEPOSIT, BY_NAME, ITEM, Item, Items, PACKAGE, PURGED, Package, PurgedFile,
-    RIGHTS, layout, package_key,
+    BY_DEPOSIT, ITEM, Item, Items, PACKAGE, PURGED, Package, PurgedFile, RIGHTS, layout,
+    package_key,
 };
 use crate::archive::put::{AT_ONCE, OWN_URN};
 use crate::archive::{Entity, OBJECT_URN, dcp};
@@ -69,9 +69,13 @@ fn file_entity(id: &str, name: &str, object: &Object, described: Option<Entity>)
     Entity::from_element(file)
 }
 
+pub(super) fn representation_id(package: &Package, representation: &str) -> String {
+    format!("{OWN_URN}representation:{}+{representation}", package.tx)
+}
+
 /// The Manifestation of a representation, with no files yet.
 fn manifestation(package: &Package, representation: &str) -> Result<Entity> {
-    let id = format!("{OWN_URN}representation:{}+{representation}", package.tx);
+    let id = representation_id(package, representation);
     let how = if representation == "a" { "as submitted" } else { "as converted" };
     let element = entity("Manifestation", id)
         .with_attribute("dateCreated", package.time)
@@ -110,15 +114,16 @@ impl Items {
                 name: name.into(),
                 contractor: contractor.clone(),
                 created: package.time,
+                meta: Default::default(),
                 packages: Vec::new(),
             };
             facts.add(ITEM, id, &item);
-            facts.add(BY_NAME, format_args!("{name}/{contractor}"), &item);
-            facts.add(BY_CONTRACTOR, format_args!("{contractor}/{name}"), &item);
+            self.add_first_name(&mut facts, &item).await?;
         }
         entities.extend(self.record_files(&mut package, described).await?);
         self.archive.add(&entities, Some(&contractor)).await?;
 
+        self.add_identifiers(&mut facts, id, &package.meta);
         facts.add(PACKAGE, package_key(id, number), &package);
         facts.add(BY_DEPOSIT, package.deposit, &package);
         package.rights.iter().for_each(|rights| facts.add(RIGHTS, package_key(id, number), rights));
