@@ -109,7 +109,23 @@ impl Operation for Compare {
     }
 
     async fn carry_out(self, repository: &Repository, _: &Observer<()>) -> Result<Vec<Comparison>> {
-        repository.store().compare_within(&self.files, &repository.name_prefix()).await
+        let mut found =
+            repository.store().compare_within(&self.files, &repository.name_prefix()).await?;
+        if repository.contractor().is_none() {
+            return Ok(found);
+        }
+        for (file, found) in self.files.iter().zip(&mut found) {
+            let name = match (&file.name, found.id) {
+                (Some(name), _) => name.clone(),
+                (None, Some(id)) => repository.store().stat(id).await?.object.name,
+                (None, None) => continue,
+            };
+            // Its item may have been moved to another contractor.
+            if !repository.holds(name.as_str()).await? {
+                *found = Comparison::default();
+            }
+        }
+        Ok(found)
     }
 }
 

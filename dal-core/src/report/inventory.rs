@@ -55,7 +55,7 @@ impl Repository {
             let mut options = ListOptions::prefix(repository.name_prefix());
             options.removed = Removed::Included;
             loop {
-                let page = store.list_page(options.clone()).await?;
+                let page = repository.list_page(options.clone()).await?;
                 let assessments = store.assess(&page.objects).await?;
                 let mut containers = HashMap::new();
                 for (object, found) in page.objects.into_iter().zip(assessments) {

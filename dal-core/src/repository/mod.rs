@@ -1,11 +1,13 @@
 //! A store with all that is composed around it, as one caller may use it.
 
+mod listings;
 mod reach;
 
 use std::sync::Arc;
 
 use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 pub use reach::Concern;
+pub(crate) use reach::item_folder;
 
 use crate::backend::IndexStore;
 use crate::ingest::{Ingest, LostFile, PlaceInItem};
@@ -141,13 +143,18 @@ impl Repository {
             Some(ingest) => ingest.losses(),
             None => self.store.losses().map_ok(LostFile::from).boxed(),
         };
-        all.try_filter(|file| std::future::ready(self.reaches_name(&file.loss.object.name))).boxed()
+        let if_held = move |file: LostFile| async move {
+            Ok(self.holds(file.loss.object.name.as_str()).await?.then_some(file))
+        };
+        all.try_filter_map(if_held).boxed()
     }
 
     /// The item that an object is of, if any, and its path there.
     pub async fn place_of(&self, object: &Object) -> Result<Option<PlaceInItem>> {
         match &self.parts.ingest {
-            Some(ingest) if self.reaches_name(&object.name) => ingest.place_of(object).await,
+            Some(ingest) if self.holds(object.name.as_str()).await? => {
+                ingest.place_of(object).await
+            }
             _ => Ok(None),
         }
     }

@@ -23,6 +23,13 @@ pub enum Concern {
     Transaction(TxId),
 }
 
+/// The folder `<contractor>/<item>/` that a name lies in, if it has that form.
+pub(crate) fn item_folder(name: &str) -> Option<(&str, ItemId)> {
+    let (contractor, rest) = name.split_once('/')?;
+    let (item, _) = rest.split_once('/')?;
+    Some((&name[..contractor.len() + item.len() + 2], item.parse().ok()?))
+}
+
 /// What is within reach.
 impl Repository {
     /// The contractor that it is [seen by](Self::seen_by), if any.
@@ -40,9 +47,30 @@ impl Repository {
         self.contractor().map(|own| format!("{own}/")).unwrap_or_default()
     }
 
-    /// Whether an object of this name is within reach.
+    /// Whether a name starts with the [prefix](Self::name_prefix). See also [`holds`](Self::holds).
     pub fn reaches_name(&self, name: &Name) -> bool {
         name.as_str().starts_with(&self.name_prefix())
+    }
+
+    /// Whether an object of this name is within reach. The names of an item that was moved keep their
+    /// prefix, and belong to the contractor that has the item now.
+    pub async fn holds(&self, name: &str) -> Result<bool> {
+        let Some(own) = self.contractor() else { return Ok(true) };
+        if let Some((ingest, (folder, item))) = self.parts.ingest.as_ref().zip(item_folder(name))
+            && let Some(holder) = ingest.holder_of(folder, item).await?
+        {
+            return Ok(holder == *own);
+        }
+        Ok(name.starts_with(&self.name_prefix()))
+    }
+
+    /// Fails unless a name is within reach, with the error that one which does not exist would give.
+    pub async fn require_name(&self, name: &Name) -> Result<()> {
+        if self.holds(name.as_str()).await? {
+            Ok(())
+        } else {
+            Err(crate::store::no_such_name(name))
+        }
     }
 
     /// The prefix of that part of a listing which is within reach, if any part is.
@@ -69,8 +97,11 @@ impl Repository {
             Concern::Object(id) => self.stat(id).await.map(drop),
             Concern::Deposit(id) => self.deposit_info(id).await.map(drop),
             Concern::Item(id) => {
-                let item = self.ingest()?.item(id).await?;
-                absent_unless(item.contractor == *own, format!("item {id}"))
+                let is_own = match self.ingest()?.item(id).await {
+                    Err(error) if error.is(ErrorKind::Purged) => false,
+                    item => item?.contractor == *own,
+                };
+                absent_unless(is_own, format!("item {id}"))
             }
             Concern::Transaction(id) => {
                 let transaction = self.store.transaction(id).await?;
@@ -86,7 +117,7 @@ impl Repository {
                 && matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Purged)
         };
         match self.store.stat(id).await {
-            Ok(info) if self.reaches_name(&info.object.name) => Ok(info),
+            Ok(info) if self.holds(info.object.name.as_str()).await? => Ok(info),
             Err(error) if !is_concealed(&error) => Err(error),
             _ => Err(Error::not_found(format!("there is no object {id}"))),
         }
