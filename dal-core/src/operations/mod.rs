@@ -21,13 +21,19 @@
 //! What streams bytes or pages of rows is no operation, and stays a method of its part.
 
 mod arguments;
+mod corrections;
+mod finding;
 mod housekeeping;
+mod item_corrections;
 mod items;
 mod objects;
 mod tiers;
 mod transactions;
 
+pub use corrections::*;
+pub use finding::*;
 pub use housekeeping::*;
+pub use item_corrections::*;
 pub use items::*;
 pub use objects::*;
 use serde::{Serialize, de::DeserializeOwned};

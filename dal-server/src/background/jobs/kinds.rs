@@ -2,8 +2,8 @@
 
 use dal_core::AuditOptions;
 use dal_core::operations::{
-    AcceptLoss, AddTier, CheckRebuild, ForgetNode, Preserve, Publish, Purge, Repair, ReplaceTier,
-    RetireTier,
+    AcceptLoss, AddTier, CheckRebuild, ForgetNode, Preserve, Publish, Purge, PurgeItem, Repair,
+    ReplaceTier, RetireTier,
 };
 
 use super::purge::on_each_node;
@@ -16,6 +16,7 @@ jobs! {
     "repair", Admin => Repair, |repair| if repair.dry_run { Lane::DryRun } else { Lane::Change };
     "accept_loss", Admin => AcceptLoss, |_| Lane::Change;
     "purge", Admin => Purge, |_| Lane::Change, on_each_node;
+    "purge_item", Admin => PurgeItem, |_| Lane::Change;
     "add_tier", Admin => AddTier, |_| Lane::Change;
     "replace_tier", Admin => ReplaceTier, |_| Lane::Change;
     "retire_tier", Admin => RetireTier, |_| Lane::Change;

@@ -1,15 +1,20 @@
 //! The operations that one request runs. A line here gives one its route, its OpenAPI description
 //! and its client. Those that take long are jobs, and are listed with them.
 
-use dal_core::ingest::{DepositInfo, ItemDetail, LostFile};
+use dal_core::ingest::{CorrectedItem, DepositInfo, FoundItems, Item, ItemDetail, LostFile};
 use dal_core::operations::{
-    Commit, Compare, DeleteDeposit, GetContainer, GetDeposit, GetItem, GetStatus, GetTransaction,
-    ListLosses, ListTransactions, Log, Membership, PlaceOf, Prepare, RetryDeposit, Rollback, Stat,
+    Amend, Commit, Compare, DeleteDeposit, DescribeItem, FindItems, GetContainer, GetDeposit,
+    GetItem, GetStatus, GetTransaction, ListLosses, ListTransactions, Log, Membership, MoveItem,
+    NameHistory, PlaceOf, Prepare, PublishItem, RemoveNames, RenameItem, Resolve, ResolveItem,
+    RetryDeposit, Rollback, Stat, WithdrawItem,
 };
-use dal_core::{Comparison, Container, Event, ObjectInfo, Status, Transaction};
+use dal_core::{
+    Comparison, Container, Event, FindOptions, Found, NameEvent, NamesChanged, Object, ObjectInfo,
+    Status, Transaction,
+};
 
 use super::call::calls;
-use crate::Role::{Deposit, Read, Write};
+use crate::Role::{Admin, Deposit, Read, Write};
 use crate::access::Access::{Own, Whole};
 
 calls! {
@@ -28,6 +33,21 @@ calls! {
     "POST /v1/compare", Own(Read) => Compare, 200 [Comparison];
     /// Lost objects, each with its item. `GET /v1/objects?health=lost` lists them all, in pages
     "GET /v1/losses", Own(Read) => ListLosses, 200 [LostFile];
+
+    /// The newest object of a name
+    "GET /v1/names", Own(Read) => Resolve, 200 Object;
+    /// Each put, amendment and removal under a name
+    "GET /v1/names/history", Own(Read) => NameHistory, 200 [NameEvent];
+    /// The one item that has a name or a persistent identifier
+    "GET /v1/names/item", Own(Read) => ResolveItem, 200 Item;
+    /// Search the objects
+    "POST /v1/find", Own(Read) => FindOptions, 200 Found;
+    /// Search the items
+    "POST /v1/find/items", Own(Read) => FindItems, 200 FoundItems;
+    /// Amend an object's metadata
+    "POST /v1/objects/{id}/meta", Own(Write) => Amend, 200 ObjectInfo;
+    /// Take names out of listings, or bring them back. Their objects stay
+    "POST /v1/names/remove", Own(Write) => RemoveNames, 200 NamesChanged;
 
     /// The transactions that are open or prepared
     "GET /v1/transactions", Own(Write) => ListTransactions, 200 [Transaction];
@@ -48,4 +68,14 @@ calls! {
     "DELETE /v1/deposits/{id}", Own(Write) => DeleteDeposit, 200 DepositInfo;
     /// An item's packages, files, rights and events
     "GET /v1/items/{id}", Own(Read) => GetItem, 200 ItemDetail;
+    /// Amend an item's description
+    "POST /v1/items/{id}/describe", Own(Write) => DescribeItem, 200 CorrectedItem;
+    /// Give an item another name
+    "POST /v1/items/{id}/rename", Own(Write) => RenameItem, 200 CorrectedItem;
+    /// Give an item to another contractor
+    "POST /v1/items/{id}/move", Whole(Admin) => MoveItem, 200 CorrectedItem;
+    /// Publish an item for these audiences, and for no others
+    "POST /v1/items/{id}/publish", Own(Write) => PublishItem, 200 CorrectedItem;
+    /// Take an item out of the DIP area
+    "POST /v1/items/{id}/withdraw", Own(Write) => WithdrawItem, 200 CorrectedItem;
 }
