@@ -16,7 +16,9 @@ use futures::stream::BoxStream;
 
 use super::{Client, with_query};
 use crate::error;
-use crate::wire::headers::{MODE, REPR_DIGEST, WARNING, encoded, stated_digest};
+use crate::wire::headers::{
+    META, MODE, REPR_DIGEST, WARNING, encoded, encoded_meta, stated_digest,
+};
 use crate::wire::pages::{DepositPage, EntityPage, ItemPage};
 
 fn text(value: Option<impl ToString>) -> Option<String> {
@@ -63,6 +65,7 @@ impl Client {
             ),
             ("name", is_named.then_some(options.name)),
             ("new", text(options.new.then_some(true))),
+            ("replace", text(options.replace.then_some(true))),
             ("encoding", options.encoding),
             ("filename", Some(options.file_name.into())),
             ("packaging", Some(options.packaging)),
@@ -73,6 +76,7 @@ impl Client {
         for (name, value) in [
             (REPR_DIGEST, options.sha256.map(stated_digest)),
             (header::CONTENT_TYPE, options.content_type),
+            (header::HeaderName::from_static(META), encoded_meta(&options.meta)),
             (header::HeaderName::from_static(MODE), text(options.mode)),
         ] {
             request =

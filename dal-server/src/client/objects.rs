@@ -10,14 +10,14 @@ use dal_core::operations::{
 };
 use dal_core::{
     BeginOptions, Content, Digest, ErrorKind, Event, Finding, Findings, Hasher, ListOptions,
-    Object, ObjectId, ObjectInfo, Observer, Page, PutOptions, Result, Transaction, TxId,
+    Object, ObjectId, ObjectInfo, Observer, Page, PutOptions, Removed, Result, Transaction, TxId,
 };
 use futures::{StreamExt, TryStreamExt, stream};
 use parking_lot::Mutex;
 
 use super::{Client, with_query};
 use crate::error;
-use crate::wire::headers::{IDEMPOTENCY_KEY, META, MODE, REPR_DIGEST, stated_digest};
+use crate::wire::headers::{IDEMPOTENCY_KEY, META, MODE, REPR_DIGEST, encoded_meta, stated_digest};
 use crate::wire::pages::{ObjectPage, cursor, parse_cursor};
 
 impl Client {
@@ -30,12 +30,10 @@ impl Client {
             ("tx", tx.map(|tx| tx.to_string())),
             ("modified", modified.map(|time| time.to_string())),
         ];
-        let meta = (!meta.is_empty())
-            .then(|| form_urlencoded::Serializer::new(String::new()).extend_pairs(meta).finish());
         let headers = [
             (header::CONTENT_LENGTH.as_str(), size.map(|size| size.to_string())),
             (REPR_DIGEST.as_str(), sha256.map(stated_digest)),
-            (META, meta),
+            (META, encoded_meta(&meta)),
             (MODE, mode.map(String::from)),
             (IDEMPOTENCY_KEY, idempotency_key),
         ]
@@ -141,11 +139,15 @@ impl Client {
             ("prefix", Some(options.prefix)),
             ("after", options.after.as_ref().map(cursor)),
             ("health", options.health.map(|health| health.to_string())),
+            ("at", options.at.map(|at| at.to_string())),
+            ("removed", (options.removed != Removed::Hidden).then(|| options.removed.to_string())),
+            ("one_level", options.one_level.then(|| "true".into())),
             ("limit", Some(options.limit.to_string())),
         ];
         let (listed, mut page): (ObjectPage, _) =
             (self.fetch(&with_query("/v1/objects", query)).await?, Page::default());
         (page.objects, page.next) = (listed.objects, listed.next.as_deref().and_then(parse_cursor));
+        page.folders = listed.folders;
         Ok(page)
     }
 

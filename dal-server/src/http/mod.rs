@@ -7,6 +7,7 @@ mod door;
 pub(crate) mod download;
 mod extract;
 mod guard;
+mod metadata;
 pub(crate) mod openapi;
 mod parts;
 pub(crate) mod ranges;
@@ -21,6 +22,7 @@ pub(crate) use extract::{
     Base, Form, Id, JsonBody, MAX_FORM, Query, Root, Scheme, blank_as_none, form,
 };
 pub(crate) use guard::Guard;
+pub(crate) use metadata::stated_metadata;
 pub(crate) use parts::{Has, Part, parts};
 pub(crate) use relay::Relay;
 pub(crate) use route::Route;

@@ -2,7 +2,7 @@
 
 use axum::http::{HeaderName, HeaderValue};
 use base64::prelude::{BASE64_STANDARD, Engine};
-use dal_core::Digest;
+use dal_core::{Digest, Metadata};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 /// Beside a running server's own secret: the caller, as JSON in base64.
@@ -37,4 +37,10 @@ pub(crate) fn value(text: String) -> HeaderValue {
 /// The value of a [`REPR_DIGEST`].
 pub(crate) fn stated_digest(sha256: Digest) -> String {
     format!("sha-256=:{}:", BASE64_STANDARD.encode(sha256.as_bytes()))
+}
+
+/// The value of a [`META`], if there is anything to state.
+pub(crate) fn encoded_meta(meta: &Metadata) -> Option<String> {
+    (!meta.is_empty())
+        .then(|| form_urlencoded::Serializer::new(String::new()).extend_pairs(meta).finish())
 }

@@ -10,6 +10,9 @@ use utoipa::ToSchema;
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 pub(crate) struct ObjectPage {
     pub(crate) objects: Vec<Object>,
+    /// In a listing of one level, its folders, each with its slash.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) folders: Vec<Name>,
     /// The `after` of the next page, if there may be one.
     pub(crate) next: Option<String>,
 }

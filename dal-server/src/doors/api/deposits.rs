@@ -17,7 +17,7 @@ use utoipa::ToSchema;
 use super::{Route, made};
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::{Acting, Base, Query, Upload, blank_as_none, download};
+use crate::http::{Acting, Base, Query, Upload, blank_as_none, download, stated_metadata};
 use crate::wire::pages::{DepositPage, page_size};
 use crate::wire::{Answer, Problem};
 
@@ -31,6 +31,10 @@ pub(super) fn routes() -> Vec<Route> {
             "Deposit a submission. It is safe once this answers, and is ingested afterwards",
         )
         .query::<DepositQuery>()
+        .header(
+            "Dal-Meta",
+            "The item's description, encoded as a query is: `title=Letters&year=1871`.",
+        )
         .header("Dal-Mode", "The file's permission bits, such as `755`.")
         .takes_upload("application/octet-stream")
         .gives::<DepositInfo>(202),
@@ -72,6 +76,9 @@ struct DepositQuery {
     /// Refuse to join an item that exists.
     #[serde(deserialize_with = "blank_as_none")]
     new: Option<bool>,
+    /// The submission is the item's whole content, so files that it lacks leave the item.
+    #[serde(deserialize_with = "blank_as_none")]
+    replace: Option<bool>,
     /// The code page of the names that are not UTF-8, such as `cp850`.
     #[serde(deserialize_with = "blank_as_none")]
     encoding: Option<String>,
@@ -100,8 +107,17 @@ async fn create(
 }
 
 async fn take(acting: &Acting, query: DepositQuery, upload: Upload) -> Answer<DepositInfo> {
-    let DepositQuery { contractor, name, new, encoding, filename, packaging, publish, modified } =
-        query;
+    let DepositQuery {
+        contractor,
+        name,
+        new,
+        replace,
+        encoding,
+        filename,
+        packaging,
+        publish,
+        modified,
+    } = query;
     let mode = super::objects::mode(&upload.headers)?;
     if upload.size == Some(0) && !upload.headers.contains_key(CONTENT_LENGTH) {
         let detail = "the request has no body: send the submission, or Content-Length: 0";
@@ -125,6 +141,7 @@ async fn take(acting: &Acting, query: DepositQuery, upload: Upload) -> Answer<De
     options.contractor = acting.contractor(contractor)?.unwrap_or_default();
     (options.modified, options.mode, options.sha256) = (modified, mode, upload.sha256);
     (options.new, options.encoding) = (new.unwrap_or(false), encoding);
+    (options.meta, options.replace) = (stated_metadata(&upload.headers)?, replace.unwrap_or(false));
     options.publish = publish.as_deref().map(Right::parse_list).transpose()?;
     options.packaging = packaging.unwrap_or(options.packaging);
     options.content_type =

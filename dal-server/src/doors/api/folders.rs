@@ -36,6 +36,13 @@ async fn put(acting: Acting, JsonBody(new): JsonBody<NewFolders>) -> Answer<Stat
     if !new.folders.iter().all(|folder| format!("{}/", folder.name.as_str()).starts_with(&own)) {
         return Err(Problem::forbidden(format!("this token's names must start with {own}")));
     }
+    for folder in &new.folders {
+        if !acting.repository.holds(&format!("{}/", folder.name.as_str())).await? {
+            return Err(Problem::forbidden(
+                "this name is in the folder of another contractor's item",
+            ));
+        }
+    }
     if let Some(tx) = new.tx {
         acting.repository.require(Concern::Transaction(tx)).await?;
     }
@@ -62,11 +69,8 @@ fn as_it_is<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<Name>, D
 }
 
 async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<FolderPage>> {
-    let Some(prefix) = acting.repository.narrow(query.prefix) else {
-        return Ok(Json(FolderPage::default()));
-    };
-    let (all, limit) =
-        (acting.store().folders(&prefix, query.after.as_ref()), page_size(query.limit));
+    let all = acting.repository.folders(&query.prefix, query.after.as_ref());
+    let limit = page_size(query.limit);
     let folders: Vec<_> = all.take(limit).try_collect().await?;
     Ok(Json(FolderPage { next: folders.get(limit - 1).map(|last| last.name.clone()), folders }))
 }

@@ -8,8 +8,8 @@ use axum::response::IntoResponse;
 use dal_core::Concern;
 use dal_core::operations::Purge;
 use dal_core::{
-    Finding, Health, ListOptions, Metadata, Name, Object, ObjectId, Observer, PurgeOutcome,
-    PutOptions, TxId,
+    Finding, Health, ListOptions, Name, Object, ObjectId, Observer, PurgeOutcome, PutOptions,
+    Removed, TxId,
 };
 use jiff::Timestamp;
 use parking_lot::Mutex;
@@ -21,8 +21,8 @@ use crate::Role;
 use crate::access::Access::{Own, Whole};
 use crate::background::jobs::Jobs;
 use crate::http::Relay;
-use crate::http::{Acting, Base, Id, Part, Query, Upload, blank_as_none, form};
-use crate::wire::headers::{IDEMPOTENCY_KEY, META, MODE};
+use crate::http::{Acting, Base, Id, Part, Query, Upload, blank_as_none, stated_metadata};
+use crate::wire::headers::{IDEMPOTENCY_KEY, MODE};
 use crate::wire::pages::{ObjectPage, cursor, page_size, parse_cursor};
 use crate::wire::{Answer, Problem};
 
@@ -92,6 +92,9 @@ async fn put(
             acting.repository.name_prefix()
         )));
     }
+    if !acting.repository.holds(name.as_str()).await? {
+        return Err(Problem::forbidden("this name is in the folder of another contractor's item"));
+    }
     if let Some(tx) = query.tx {
         acting.repository.require(Concern::Transaction(tx)).await?;
     }
@@ -99,7 +102,8 @@ async fn put(
     (options.tx, options.modified, options.size, options.sha256) =
         (query.tx, query.modified, size, sha256);
     options.mode = mode(&headers)?;
-    (options.meta, options.idempotency_key) = (metadata(&headers)?, idempotency_key(&headers)?);
+    (options.meta, options.idempotency_key) =
+        (stated_metadata(&headers)?, idempotency_key(&headers)?);
     if let Err(error) = acting.store().require_put_here(&options).await {
         return relay.pass_on(&acting, error.into(), Some(body)).await;
     }
@@ -110,18 +114,6 @@ async fn put(
 pub(super) fn mode(headers: &HeaderMap) -> Answer<Option<dal_core::Mode>> {
     let stated = headers.get(MODE).map(|value| String::from_utf8_lossy(value.as_bytes()).parse());
     Ok(stated.transpose()?)
-}
-
-fn metadata(headers: &HeaderMap) -> Answer<Metadata> {
-    let mut meta = Metadata::new();
-    for header in headers.get_all(META) {
-        for (key, value) in form::<Vec<(String, String)>>(header.as_bytes())? {
-            if meta.insert(key, value).is_some() {
-                return Err(Problem::bad_request("the metadata has the same key twice"));
-            }
-        }
-    }
-    Ok(meta)
 }
 
 fn idempotency_key(headers: &HeaderMap) -> Answer<Option<String>> {
@@ -148,17 +140,25 @@ struct ListQuery {
     /// Only objects of this health.
     #[serde(deserialize_with = "blank_as_none")]
     health: Option<Health>,
+    /// The listing as it was at this moment.
+    #[serde(deserialize_with = "blank_as_none")]
+    at: Option<Timestamp>,
+    /// Whether the objects are listed whose names were removed. By default they are hidden.
+    #[serde(deserialize_with = "blank_as_none")]
+    removed: Option<Removed>,
+    /// Only names with no slash after the prefix. The others are given as `folders`.
+    #[serde(deserialize_with = "blank_as_none")]
+    one_level: Option<bool>,
     /// The most objects, up to 1,000.
     #[serde(deserialize_with = "blank_as_none")]
     limit: Option<usize>,
 }
 
 async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<ObjectPage>> {
-    let Some(prefix) = acting.repository.narrow(query.prefix) else {
-        return Ok(Json(ObjectPage::default()));
-    };
-    let mut options = ListOptions::prefix(prefix);
+    let mut options = ListOptions::prefix(query.prefix);
     (options.limit, options.health) = (page_size(query.limit), query.health);
+    (options.at, options.removed) = (query.at, query.removed.unwrap_or_default());
+    options.one_level = query.one_level.unwrap_or(false);
     options.after = match query.after.parse() {
         Ok(id) => Some((acting.repository.stat(id).await?.object.name, id)),
         Err(_) if query.after.is_empty() => None,
@@ -167,8 +167,9 @@ async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<Obj
                 .ok_or_else(|| Problem::bad_request("`after` is not the `next` of a page"))?,
         ),
     };
-    let page = acting.store().list_page(options).await?;
-    Ok(Json(ObjectPage { next: page.next.as_ref().map(cursor), objects: page.objects }))
+    let page = acting.repository.list_page(options).await?;
+    let next = page.next.as_ref().map(cursor);
+    Ok(Json(ObjectPage { objects: page.objects, folders: page.folders, next }))
 }
 
 async fn verify(acting: Acting, relay: Relay, Id(id): Id<ObjectId>) -> Answer {

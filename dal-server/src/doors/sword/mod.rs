@@ -59,6 +59,8 @@ fn routes() -> Vec<Route> {
                 "The code page of the names that are not UTF-8, such as `cp850`.",
             )
             .header("Dal-New", "With `true`, it refuses to join an item that exists.")
+            .header("Dal-Replace", "With `true`, it is the item's whole content.")
+            .header("Dal-Meta", "The item's description, encoded as a query is.")
             .gives_bytes(201, documents::ENTRY),
         Route::new("GET /sword/deposits/{id}", read, receipt, "A deposit's receipt")
             .gives_bytes(200, documents::ENTRY),
@@ -144,6 +146,10 @@ fn options(headers: &HeaderMap) -> Answer<DepositOptions> {
     options.encoding = stated(headers, "dal-encoding");
     options.new =
         stated(headers, "dal-new").is_some_and(|stated| !stated.eq_ignore_ascii_case("false"));
+    // It takes files out of an item, so only a plain yes counts.
+    options.replace =
+        stated(headers, "dal-replace").is_some_and(|stated| stated.eq_ignore_ascii_case("true"));
+    options.meta = crate::http::stated_metadata(headers)?;
     options.packaging = packaging::of_iri(stated(headers, "packaging").as_deref())?.into();
     options.content_type = content_type;
     Ok(options)
