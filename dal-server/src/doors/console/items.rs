@@ -9,7 +9,7 @@ use dal_core::ingest::{Item, ItemFile, ItemId, LostFile, Package};
 use futures::{StreamExt, TryStreamExt};
 use maud::{Markup, html};
 
-use super::objects::Search;
+use super::objects::{Search, has_words, search_for};
 use super::widgets::{self, empty, more, search, timeline};
 use super::{Frame, ROWS, Route, route};
 use crate::Role;
@@ -18,6 +18,7 @@ use crate::http::{Acting, Id, Query};
 use crate::markup::{Tone, count, health, plain, size, table, time};
 use crate::wire::Answer;
 use crate::wire::headers::encoded;
+use crate::wire::pages::ItemPage;
 
 /// An item with more objects than this has its files listed package by package, in pages.
 const FILES_LISTED: u64 = 1000;
@@ -43,24 +44,31 @@ async fn list(
     {
         return Ok(frame.redirect(format_args!("/console/items/{id}")));
     }
-    let mut query = ItemQuery::default();
-    query.prefix = q.clone();
-    query.after = after.parse().ok();
-    let page = acting.items(query, ROWS).await?;
+    let page = if has_words(&q) {
+        let found = acting.repository.find_items(None, &search_for(&q, after)).await?;
+        ItemPage { next: found.next.and_then(|next| next.parse().ok()), items: found.items }
+    } else {
+        let mut query = ItemQuery::default();
+        (query.prefix, query.after) = (q.clone(), after.parse().ok());
+        acting.items(query, ROWS).await?
+    };
     let mut healths = Vec::new();
     for item in &page.items {
         healths.push(acting.ingest()?.item_health(item.id).await?);
     }
     let row = |item: &Item, own: Health| {
         html! { tr {
-            td.prose { a href=(frame.to("items", item.id)) { (plain(&item.name)) } } td { (health(own)) } td { (item.contractor) }
+            td.prose { a href=(frame.to("items", item.id)) { (plain(&item.name)) }
+                @if let Some(title) = item.title() { br; span.muted { (plain(title)) } }
+            }
+            td { (health(own)) } td { (item.contractor) }
             td.number { (item.packages.len()) } td.number { (size(item.packages.iter().map(|package| package.bytes).sum())) }
             td { (time(item.packages.last().map_or(item.created, |package| package.time))) }
         } }
     };
     let content = html! {
         h1 { "Items" }
-        (search("The start of a name, or an id", &q))
+        (search("Words of a name or of a description, or an id", &q))
         @if page.items.is_empty() { (empty("No item was found.")) } @else {
             (table("Items", &["Name", "Health", "Contractor", ">Packages", ">Size", "Last changed"], html! { @for (item, own) in page.items.iter().zip(healths) { (row(item, own)) } }))
         }
@@ -111,6 +119,12 @@ async fn item(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
                 @for right in &rights { div { (plain(right.describe())) } }
                 @for number in &held_back { div { "These do not speak for package " (number) ", which is of another source and is not published." } }
             }
+        }
+        @if !item.meta.is_empty() {
+            h2 { "Description" }
+            dl.facts { @for (key, values) in &item.meta {
+                dt { (plain(key)) } dd { @for value in values.lines() { div { (plain(value)) } } }
+            } }
         }
         (widgets::lost_files(&frame, &lost))
         h2 { "Packages" } (packages(&frame, &item.packages))

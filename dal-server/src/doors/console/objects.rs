@@ -1,6 +1,8 @@
 //! The objects by name, and one object.
 
-use dal_core::{Acceptance, Health, ListOptions, Object, ObjectId, ObjectInfo, Result};
+use dal_core::{
+    Acceptance, FindOptions, Health, ListOptions, Object, ObjectId, ObjectInfo, Result,
+};
 use maud::{Markup, html};
 use serde::Deserialize;
 
@@ -38,17 +40,76 @@ async fn list(acting: Acting, frame: Frame, Query(search): Query<Search>) -> Ans
     {
         return Ok(frame.redirect(format_args!("/console/objects/{id}")));
     }
-    let own = acting.repository.name_prefix();
-    let mut options = ListOptions::prefix(format!("{own}{}", q.strip_prefix(&own).unwrap_or(&q)));
-    (options.limit, options.after, options.health) = (ROWS, parse_cursor(&after), health);
-    let page = acting.store().list_page(options).await?;
+    let (objects, next) = match as_prefix(&acting, &q).await? {
+        Some(prefix) => listed(&acting, prefix, &after, health).await?,
+        None => found(&acting, &q, after, health).await?,
+    };
     let content = html! {
         div.heading { h1 { "Objects" } (tabs(&q, health)) }
-        (widgets::search("The start of a name, or an id", &q))
-        @if page.objects.is_empty() { (empty("No object was found.")) } @else { (rows(&acting, &frame, &page.objects).await?) }
-        (more(page.next.as_ref().map(cursor), &[("q", &q), ("health", health.map_or("", Health::as_str))]))
+        (widgets::search("Words of a name or of metadata, a folder, a SHA-256 or an id", &q))
+        @if objects.is_empty() && next.is_none() { (empty("No object was found.")) } @else { (rows(&acting, &frame, &objects).await?) }
+        (more(next, &[("q", &q), ("health", health.map_or("", Health::as_str))]))
     };
     Ok(frame.page("Objects", content))
+}
+
+/// The prefix that a search stands for, if it has no words, or is a path that names start with.
+async fn as_prefix(acting: &Acting, text: &str) -> Result<Option<String>> {
+    let own = acting.repository.name_prefix();
+    let prefix = if acting.repository.holds(text).await? { text.into() } else { own + text };
+    if !has_words(text) {
+        return Ok(Some(prefix));
+    }
+    let mut probe = ListOptions::prefix(&prefix);
+    probe.limit = 1;
+    let is_path =
+        text.contains('/') && !acting.repository.list_page(probe).await?.objects.is_empty();
+    Ok(is_path.then_some(prefix))
+}
+
+pub(super) fn has_words(text: &str) -> bool {
+    text.contains(char::is_alphanumeric)
+}
+
+/// What a search box's text asks for.
+pub(super) fn search_for(text: &str, after: String) -> FindOptions {
+    let mut options = FindOptions::default();
+    match text.trim().parse() {
+        Ok(sha256) => options.sha256 = Some(sha256),
+        Err(_) => options.words.push(text.into()),
+    }
+    (options.limit, options.after) = (Some(ROWS), Some(after).filter(|after| !after.is_empty()));
+    options
+}
+
+/// Objects, and the cursor of the next page.
+type Rows = (Vec<Object>, Option<String>);
+
+async fn listed(
+    acting: &Acting,
+    prefix: String,
+    after: &str,
+    health: Option<Health>,
+) -> Result<Rows> {
+    let mut options = ListOptions::prefix(prefix);
+    (options.limit, options.after, options.health) = (ROWS, parse_cursor(after), health);
+    let page = acting.repository.list_page(options).await?;
+    Ok((page.objects, page.next.as_ref().map(cursor)))
+}
+
+async fn found(acting: &Acting, text: &str, after: String, health: Option<Health>) -> Result<Rows> {
+    let (mut search, mut objects) = (search_for(text, after), Vec::new());
+    loop {
+        let found = acting.repository.find(search.clone()).await?;
+        let assessed = acting.store().assess(&found.objects).await?;
+        for (object, own) in found.objects.into_iter().zip(assessed) {
+            objects.extend(health.is_none_or(|wanted| wanted == own.health).then_some(object));
+        }
+        search.after = found.next;
+        if objects.len() >= ROWS || search.after.is_none() {
+            return Ok((objects, search.after));
+        }
+    }
 }
 
 fn tabs(prefix: &str, chosen: Option<Health>) -> Markup {
@@ -89,13 +150,13 @@ fn way_on(id: ObjectId, accepted: Option<&Acceptance>) -> Markup {
 }
 
 async fn object(acting: Acting, frame: Frame, Id(id): Id<ObjectId>) -> Answer {
-    let ObjectInfo { object, committed, copies, health, intact_on, accepted, .. } =
+    let ObjectInfo { object, committed, copies, health, intact_on, accepted, removed, .. } =
         acting.repository.stat(id).await?;
     let place = acting.repository.place_of(&object).await?;
     let intact_on: Vec<_> = intact_on.iter().map(|tier| tier.as_str()).collect();
     let mut same_name = ListOptions::prefix(object.name.as_str());
     same_name.limit = ROWS;
-    let mut versions = acting.store().list_page(same_name).await?.objects;
+    let mut versions = acting.repository.list_page(same_name).await?.objects;
     versions.retain(|version| version.name == object.name);
     let (folder, file) = widgets::split(&object.name);
     let download = html! { a.button.primary href=(frame.href(format_args!("/v1/objects/{id}"))) { "Download" } };
@@ -106,6 +167,7 @@ async fn object(acting: Acting, frame: Frame, Id(id): Id<ObjectId>) -> Answer {
             @if !folder.is_empty() { dt { "In" } dd { a href=(frame.href(format_args!("/console/objects?q={}", encoded(folder)))) { (plain(folder)) } } }
             @if let Some(place) = &place { dt { "Item" } dd { a href=(frame.to("items", place.id)) { (plain(&place.name)) } } }
             (widgets::health(health))
+            @if removed { dt { "Name" } dd { (Tone::Warning.badge("removed")) " " code { "dal rm --undo" } " brings it back." } }
             @if !committed { dt { "State" } dd { (Tone::Warning.badge("not committed")) } }
             dt { "Intact on" } dd { @if intact_on.is_empty() { "No tier" } @else { (intact_on.join(", ")) } }
             dt { "Size" } dd { (size(object.size)) " (" (count(object.size)) " bytes)" }
