@@ -6,12 +6,14 @@ mod commands;
 mod context;
 mod exit;
 mod files;
+mod lookup;
 mod monitor;
 mod output;
 #[cfg_attr(not(feature = "server"), path = "no_remote.rs")]
 mod remote;
 mod target;
 mod terminal;
+mod values;
 
 use std::ffi::OsString;
 use std::process::ExitCode;

@@ -11,7 +11,7 @@ use crate::terminal::Bar;
 /// Write an item's files as a BagIt bag: the newest at each path, and conversions for their sources
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The item's id, or its name if only one item has that
+    /// The item's id, its name, CONTRACTOR/NAME, or a persistent identifier that it has
     item: String,
     /// The bag's folder, which must be new or empty. It is filled whole or not at all
     #[arg(short, long, value_name = "DIR")]
@@ -24,7 +24,7 @@ pub(crate) struct Command {
 impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
         let (target, output, bar) = (context.open().await?, &context.output, Bar::new("Reading"));
-        let item = super::item::find(&target, &self.item).await?;
+        let item = crate::lookup::item(&target, &self.item).await?;
         let tar =
             target.dip_tar(item, self.package, &output.observer(&bar.progress, |_, ()| ())).await?;
         let files = extract::bag(tar, &self.output, &bar.progress).await?;

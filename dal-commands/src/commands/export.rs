@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use dal_core::{Name, Object};
 use futures::{StreamExt, TryStreamExt};
+use jiff::Timestamp;
 
-use super::ls::name_parser;
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
 use crate::files::folders::Folders;
@@ -13,6 +13,7 @@ use crate::files::newest;
 use crate::files::save::{self, Folder};
 use crate::output::{count, size};
 use crate::terminal::{self, Bar};
+use crate::values::{self, name_parser};
 
 /// Objects that are read and written at once.
 const AT_ONCE: usize = 16;
@@ -25,6 +26,9 @@ pub(crate) struct Command {
     /// Only names that start with this
     #[arg(long, value_name = "P", default_value = "", hide_default_value = true, value_parser = name_parser())]
     prefix: Name,
+    /// As of this time, or of the end of this day, in UTC
+    #[arg(long, value_name = "TIME", value_parser = values::at)]
+    at: Option<Timestamp>,
 }
 
 impl Command {
@@ -35,7 +39,8 @@ impl Command {
         let has_folders = recorded.iter().any(|folder| folder.empty);
         let folders = Folders::new(&folder, recorded);
         folders.open_for_writing();
-        let objects = |passed_over| newest::of_each_name(&store, self.prefix.as_str(), passed_over);
+        let objects =
+            |passed_over| newest::of_each_name(&store, self.prefix.as_str(), self.at, passed_over);
         if bar.is_shown() {
             bar.progress.expect(
                 objects(|_| ()).try_fold(0, async |bytes, object| Ok(bytes + object.size)).await?,
@@ -45,7 +50,10 @@ impl Command {
             let (store, folder, progress) = (store.clone(), folder.clone(), bar.progress.clone());
             let export = async move {
                 let saved = async {
-                    save::into_folder(store.get(object.id).await?, &folder, &progress).await
+                    let mut content = store.get(object.id).await?;
+                    // The listing has its date and mode with their amendments.
+                    content.object = object.clone();
+                    save::into_folder(content, &folder, &progress).await
                 }
                 .await;
                 (saved, object)

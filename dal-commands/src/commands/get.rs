@@ -2,19 +2,26 @@
 
 use std::{ops::Range, path::PathBuf};
 
-use dal_core::{Error, ErrorKind, ObjectId};
+use dal_core::{Error, ErrorKind, Name};
 use futures::StreamExt;
+use jiff::Timestamp;
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
 use crate::files::save;
+use crate::lookup;
 use crate::terminal::Bar;
+use crate::values::{self, name_parser};
 
 /// Write an object's verified bytes to standard output or a file
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The object
-    id: ObjectId,
+    /// The object's id, or a name for its newest object
+    #[arg(value_name = "ID", value_parser = name_parser())]
+    id: Name,
+    /// As of this time, or of the end of this day, in UTC
+    #[arg(long, value_name = "TIME", value_parser = values::at)]
+    at: Option<Timestamp>,
     /// The file to write. It appears whole or not at all
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -35,8 +42,16 @@ fn range(text: &str) -> Result<Range<u64>, &'static str> {
 impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
         let store = context.open().await?;
-        let content = store.get_range(self.id, self.range.clone().unwrap_or(0..u64::MAX)).await?;
-        let object = content.object.clone();
+        let then = match self.at {
+            Some(at) => Some(lookup::object_at(&store, &self.id, at).await?),
+            None => None,
+        };
+        let id = match &then {
+            Some(object) => object.id,
+            None => lookup::object(&store, &self.id).await?,
+        };
+        let content = store.get_range(id, self.range.clone().unwrap_or(0..u64::MAX)).await?;
+        let object = then.unwrap_or_else(|| content.object.clone());
         if let Some(Range { start, .. }) = self.range.as_ref().filter(|_| content.range.is_empty())
         {
             let message = format!(

@@ -1,28 +1,27 @@
 //! `dal log`
 
 use dal_core::operations::Log;
-use dal_core::{Event, ObjectId};
+use dal_core::{Event, Name};
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
+use crate::lookup;
 use crate::output::{Row, time};
+use crate::values::name_parser;
 
 /// Show the history of an object or a container
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The object or container
-    id: ObjectId,
+    /// The id of an object or a container, or a name for its newest object
+    #[arg(value_name = "ID", value_parser = name_parser())]
+    id: Name,
 }
 
 impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
-        context
-            .open()
-            .await?
-            .run(Log::new(self.id.into()))
-            .await?
-            .iter()
-            .for_each(|event| context.output.row(event));
+        let store = context.open().await?;
+        let id = lookup::object(&store, &self.id).await?;
+        store.run(Log::new(id.into())).await?.iter().for_each(|event| context.output.row(event));
         Ok(Exit::Done)
     }
 }

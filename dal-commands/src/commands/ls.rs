@@ -1,48 +1,79 @@
 //! `dal ls`
 
-use std::ffi::OsString;
-use std::os::unix::ffi::OsStrExt;
-
-use dal_core::{Health, ListOptions, Name, Object};
-use futures::TryStreamExt;
+use dal_core::{Health, ListOptions, Name, Object, Removed};
+use jiff::Timestamp;
+use serde::Serialize;
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
 use crate::output::{Row, size, time};
+use crate::values::{self, name_parser};
 
 /// List the committed objects, by name and then from oldest to newest
 #[derive(clap::Args)]
 pub(crate) struct Command {
+    /// Show one level of this folder. "/" is the top
+    #[arg(conflicts_with = "prefix", value_parser = name_parser())]
+    folder: Option<Name>,
     /// Only names that start with this
     #[arg(long, value_name = "P", default_value = "", hide_default_value = true, value_parser = name_parser())]
     prefix: Name,
     /// Only objects of this health
     #[arg(long, value_name = "safe|staged|at_risk|lost")]
     health: Option<Health>,
-}
-
-/// Takes a name as its own bytes, or as the escaped text that `--json` shows.
-pub(super) fn name_parser() -> impl clap::builder::TypedValueParser<Value = Name> {
-    use clap::builder::{OsStringValueParser, TypedValueParser};
-    OsStringValueParser::new().try_map(|name: OsString| {
-        name.to_str().map_or_else(|| Name::from_bytes(name.as_bytes()), str::parse)
-    })
+    /// As of this time, or of the end of this day, in UTC
+    #[arg(long, value_name = "TIME", value_parser = values::at)]
+    at: Option<Timestamp>,
+    /// Only the objects whose names `dal rm` has removed
+    #[arg(long)]
+    removed: bool,
 }
 
 impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
-        let mut options = ListOptions::prefix(self.prefix.as_str());
-        options.health = self.health;
-        let (mut objects, output) = (context.open().await?.list_with(options), &context.output);
-        let (mut listed, watched) = (0u64, output.is_watched());
-        while let Some(object) = objects.try_next().await? {
-            output.row(&object);
-            listed += 1;
-            if watched && listed.is_multiple_of(1000) {
+        let (store, output) = (context.open().await?, &context.output);
+        let mut options = self.options();
+        loop {
+            let page = store.list_page(options.clone()).await?;
+            let mut folders = page.folders.into_iter().peekable();
+            for object in page.objects {
+                while let Some(folder) = folders.next_if(|folder| *folder < object.name) {
+                    output.row(&FolderLine { folder });
+                }
+                output.row(&object);
+            }
+            folders.for_each(|folder| output.row(&FolderLine { folder }));
+            let Some(next) = page.next else { return Ok(Exit::Done) };
+            options.after = Some(next);
+            if output.is_watched() {
                 output.release()?;
             }
         }
-        Ok(Exit::Done)
+    }
+
+    fn options(&self) -> ListOptions {
+        let folder = self.folder.as_ref().map(|folder| folder.as_str().trim_end_matches('/'));
+        let mut options = ListOptions::prefix(match folder {
+            None => self.prefix.as_str().into(),
+            Some("" | ".") => String::new(),
+            Some(folder) => format!("{folder}/"),
+        });
+        (options.health, options.at, options.one_level) = (self.health, self.at, folder.is_some());
+        options.removed = if self.removed { Removed::Only } else { Removed::Hidden };
+        options
+    }
+}
+
+#[derive(Serialize)]
+struct FolderLine {
+    folder: Name,
+}
+
+impl Row for FolderLine {
+    const HEADINGS: &[&str] = Object::HEADINGS;
+
+    fn cells(&self) -> Vec<String> {
+        vec!["(folder)".into(), "-".into(), "-".into(), self.folder.to_string()]
     }
 }
 

@@ -1,19 +1,21 @@
 //! `dal purge`
 
-use dal_core::operations::{Purge, Stat};
-use dal_core::{Error, ErrorKind, ObjectId, PurgeOutcome};
+use dal_core::operations::{NameHistory, Purge, Stat};
+use dal_core::{Error, ErrorKind, Name, ObjectId, PurgeOutcome, Result};
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
 use crate::output::{Row, time};
+use crate::target::Target;
 use crate::terminal::{self, Bar};
+use crate::values::name_parser;
 
 /// Remove objects from staging and every tier, for good, and leave a tombstone
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The objects
-    #[arg(required = true, value_name = "ID")]
-    ids: Vec<ObjectId>,
+    /// The objects' ids, or names that have only one object each
+    #[arg(required = true, value_name = "ID", value_parser = name_parser())]
+    ids: Vec<Name>,
     /// Why. It is kept for ever, so leave out what must not be
     #[arg(long, value_name = "TEXT")]
     reason: String,
@@ -25,8 +27,12 @@ pub(crate) struct Command {
 impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
         let store = context.open().await?;
+        let mut ids = Vec::new();
+        for text in &self.ids {
+            ids.push(only_object(&store, text).await?);
+        }
         if !self.yes {
-            for &id in &self.ids {
+            for &id in &ids {
                 terminal::note(format_args!(
                     "Would purge {} ({id})",
                     store.run(Stat::new(id)).await?.object.name
@@ -41,7 +47,7 @@ impl Command {
         let bar = Bar::new("Purging");
         let observer =
             context.output.observer(&bar.progress, |output, outcome| output.row(&outcome));
-        if store.run_with(Purge::new(self.ids, self.reason), &observer).await?.pending == 0 {
+        if store.run_with(Purge::new(ids, self.reason), &observer).await?.pending == 0 {
             return Ok(Exit::Done);
         }
         terminal::warning(
@@ -49,6 +55,24 @@ impl Command {
         );
         Ok(Exit::Incomplete)
     }
+}
+
+/// A purge of a name's newest object would bring the one before it to light, so that is not guessed.
+async fn only_object(store: &Target, text: &Name) -> Result<ObjectId> {
+    if let Ok(id) = text.as_str().parse() {
+        return Ok(id);
+    }
+    let history = store.run(NameHistory::new(text.clone())).await?;
+    let ids: Vec<_> =
+        history.iter().filter(|event| event.kind == "put").map(|event| event.id).collect();
+    if let [only] = ids[..] {
+        return Ok(only);
+    }
+    let message = format!(
+        "{text} has {} objects: give the ids of those to purge, from `dal history`",
+        ids.len()
+    );
+    Err(Error::new(ErrorKind::Refused, message))
 }
 
 impl Row for PurgeOutcome {

@@ -4,12 +4,13 @@ use std::path::PathBuf;
 
 use dal_core::{Error, ErrorKind, Progress};
 use dal_server::{ReportFormat, ReportOptions};
-use jiff::{Timestamp, civil::Date, tz::TimeZone};
+use jiff::Timestamp;
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
 use crate::files::save;
 use crate::target::Target;
+use crate::values;
 
 /// Write evidence of preservation: a page for an auditor, an inventory, or the events
 #[derive(clap::Args)]
@@ -22,20 +23,11 @@ pub(crate) struct Command {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// The first day of the period, in UTC, or a time [default: a year back for html, else all time]
-    #[arg(long, value_name = "DATE", value_parser = |text: &str| moment(text, Ok))]
+    #[arg(long, value_name = "DATE", value_parser = values::since)]
     since: Option<Timestamp>,
     /// The last day of the period, or a time [default: now]
-    #[arg(long, value_name = "DATE", value_parser = |text: &str| moment(text, Date::tomorrow))]
+    #[arg(long, value_name = "DATE", value_parser = values::until)]
     until: Option<Timestamp>,
-}
-
-/// A time, or else the start of the `day` that a date stands for.
-fn moment(
-    text: &str,
-    day: fn(Date) -> Result<Date, jiff::Error>,
-) -> Result<Timestamp, &'static str> {
-    let midnight = |_| TimeZone::UTC.to_timestamp(day(text.parse()?)?.into());
-    text.parse().or_else(midnight).map_err(|_| "write a date like 2031-05-01")
 }
 
 impl Command {

@@ -1,19 +1,21 @@
 //! `dal verify`
 
-use dal_core::{Finding, ObjectId};
+use dal_core::{Finding, Name};
 use serde::Serialize;
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
+use crate::lookup;
 use crate::output::Row;
 use crate::terminal::{self, Bar};
+use crate::values::name_parser;
 
 /// Recompute objects' SHA-256 on every online copy, and record the results
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The objects
-    #[arg(required = true, value_name = "ID")]
-    ids: Vec<ObjectId>,
+    /// The objects' ids, or names for their newest objects
+    #[arg(required = true, value_name = "ID", value_parser = name_parser())]
+    ids: Vec<Name>,
 }
 
 impl Command {
@@ -22,8 +24,9 @@ impl Command {
         let observer =
             context.output.observer(&bar.progress, |output, finding| output.row(&Line(finding)));
         for id in self.ids {
-            let outcome =
-                store.verify(id, &observer).await.inspect_err(|error| terminal::error(error));
+            let verify =
+                async { store.verify(lookup::object(&store, &id).await?, &observer).await };
+            let outcome = verify.await.inspect_err(|error| terminal::error(error));
             exit = exit.max(outcome.map_or(Exit::Failed, |findings| Exit::of_findings(&findings)));
         }
         if exit == Exit::Damage {

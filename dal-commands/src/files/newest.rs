@@ -1,8 +1,9 @@
 //! Which object an export writes under each name: the newest, unless that is in the way of a package's file.
 
 use dal_core::ingest::ItemId;
-use dal_core::{Object, Result};
+use dal_core::{ListOptions, Object, Result};
 use futures::{TryStreamExt, stream::BoxStream};
+use jiff::Timestamp;
 
 use crate::target::Target;
 
@@ -10,9 +11,12 @@ use crate::target::Target;
 pub(crate) fn of_each_name(
     store: &Target,
     prefix: &str,
+    at: Option<Timestamp>,
     passed_over: fn(&Object),
 ) -> BoxStream<'static, Result<Object>> {
-    let (store, mut listing) = (store.clone(), store.list(prefix));
+    let mut options = ListOptions::prefix(prefix);
+    options.at = at;
+    let (store, mut listing) = (store.clone(), store.list_with(options));
     Box::pin(async_stream::try_stream! {
         // The package's files that other names take for folders, each with its slash.
         let mut taken: Vec<String> = Vec::new();
