@@ -6,15 +6,16 @@ use dal_core::operations::{Commit, Rollback};
 use dal_core::{BeginOptions, Digest, Name, PutOptions, Result, TxId};
 use futures::TryStreamExt;
 
-use super::ls::name_parser;
 use super::preserve::preserve;
 use crate::context::Context;
 use crate::exit::{Exit, Failure, Outcome};
-use crate::files::import::Import;
+use crate::files::differences::Differences;
+use crate::files::import::{Existing, Import, Imported};
 use crate::files::walk::{Root, Walk};
 use crate::output::{Output, count, size};
 use crate::target::Target;
 use crate::terminal::{self, Bar};
+use crate::values::{self, name_parser, pair};
 
 /// Up to this many objects are listed for people. `--json` lists them all.
 const LISTED: usize = 20;
@@ -43,17 +44,9 @@ pub(crate) struct Command {
     /// Commit each file as it is stored, and preserve whenever staging is full
     #[arg(long)]
     each: bool,
-    /// Pass over a file whose name's newest object has the same SHA-256
+    /// Pass over a file whose name's newest object has the same SHA-256, and amend its metadata if that differs
     #[arg(long)]
     skip_existing: bool,
-}
-
-fn pair(text: &str) -> Result<(String, String), &'static str> {
-    let (key, value) = text
-        .split_once('=')
-        .filter(|(key, _)| !key.is_empty())
-        .ok_or("write it like creator=Smith")?;
-    Ok((key.into(), value.into()))
 }
 
 #[derive(Default)]
@@ -70,6 +63,7 @@ impl Command {
         // One object is committed whole by itself.
         let needs_tx =
             self.tx.is_none() && !self.each && !matches!(&roots[..], [only] if !only.is_folder());
+        let mut differences = Differences::before(&store, &roots).await?;
         let walk = Walk::new(
             roots,
             context.config().map(|config| config.local_paths()).unwrap_or_default(),
@@ -80,7 +74,8 @@ impl Command {
             None
         };
 
-        let stored = self.store_all(&store, walk, own_tx.or(self.tx), output).await;
+        let stored =
+            self.store_all(&store, walk, own_tx.or(self.tx), &mut differences, output).await;
         let totals = match (stored, own_tx) {
             (Ok(totals), None) => totals,
             (Ok(totals), Some(tx)) => store
@@ -97,6 +92,7 @@ impl Command {
             }
         };
         self.summarise(&totals, output);
+        differences.finish(&store).await?;
         if !self.preserve {
             return Ok(Exit::Done);
         }
@@ -114,10 +110,7 @@ impl Command {
         if self.paths.iter().filter(|path| path.as_os_str() == "-").count() > 1 {
             return Err(Failure::usage("standard input can be read only once"));
         }
-        let keys: std::collections::BTreeSet<_> = self.meta.iter().map(|(key, _)| key).collect();
-        if keys.len() < self.meta.len() {
-            return Err(Failure::usage("--meta has the same key twice"));
-        }
+        values::metadata("--meta", &self.meta)?;
         let roots = self
             .paths
             .iter()
@@ -134,6 +127,7 @@ impl Command {
         store: &Target,
         mut walk: Walk,
         tx: Option<TxId>,
+        differences: &mut Differences,
         output: &Output,
     ) -> Result<Totals> {
         let bar = Bar::new("Storing");
@@ -143,18 +137,18 @@ impl Command {
         let mut options = PutOptions::new(Name::default());
         (options.tx, options.sha256, options.meta) =
             (tx, self.sha256, self.meta.iter().cloned().collect());
-        let import = Import::new(
-            store.clone(),
-            options,
-            self.skip_existing,
-            self.each,
-            bar.progress.clone(),
-        );
+        let existing = match (self.skip_existing, differences.is_repeat()) {
+            (true, _) => Existing::Skip,
+            (false, true) => Existing::Compare,
+            (false, false) => Existing::Ignore,
+        };
+        let import = Import::new(store.clone(), options, existing, self.each, bar.progress.clone());
         let folders = walk.note_folders();
         let (mut results, mut totals, mut first) =
             (import.run(walk), Totals::default(), Vec::new());
         while let Some(result) = results.try_next().await? {
-            let Some(object) = result else {
+            differences.note(&result);
+            let Imported::Stored { object, .. } = result else {
                 totals.skipped += 1;
                 continue;
             };

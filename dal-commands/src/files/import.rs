@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
-use dal_core::operations::{Preserve, Stat};
-use dal_core::{ErrorKind, Health, ListOptions, Object, ObjectId, Progress, PutOptions, Result};
+use dal_core::operations::{Amend, Preserve, Stat};
+use dal_core::{
+    Amendment, Digest, ErrorKind, Health, ListOptions, Mode, Name, Object, ObjectId, Progress,
+    PutOptions, Result,
+};
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 use tokio::runtime::Handle;
@@ -22,11 +25,35 @@ const MAX_BYTES: usize = 24 << 20;
 /// Large files on their way at once. Each fills a container of its own.
 const MAX_LARGE: usize = 2;
 
+/// What became of one file.
+pub(crate) enum Imported {
+    /// `earlier` is the SHA-256 that its name had before, if that was looked up.
+    Stored { object: Object, earlier: Option<Digest> },
+    /// The store has its bytes. What is said of them there may need an amendment.
+    PassedOver { name: Name, amendment: Option<Amend> },
+}
+
+impl Imported {
+    pub(super) fn name(&self) -> &Name {
+        let (Self::Stored { object: Object { name, .. }, .. } | Self::PassedOver { name, .. }) =
+            self;
+        name
+    }
+}
+
+/// What an import does about the names that the store has already.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Existing {
+    Ignore,
+    Compare,
+    Skip,
+}
+
 pub(crate) struct Import {
     store: Target,
     /// What every object has in common.
     options: PutOptions,
-    skip_existing: bool,
+    existing: Existing,
     preserve_when_full: bool,
     progress: Progress,
     /// How often room was made. Puts share it, so that none writes while that is done.
@@ -37,22 +64,15 @@ impl Import {
     pub(crate) fn new(
         store: Target,
         options: PutOptions,
-        skip_existing: bool,
+        existing: Existing,
         preserve_when_full: bool,
         progress: Progress,
     ) -> Self {
-        Self {
-            store,
-            options,
-            skip_existing,
-            preserve_when_full,
-            progress,
-            reliefs: RwLock::default(),
-        }
+        Self { store, options, existing, preserve_when_full, progress, reliefs: RwLock::default() }
     }
 
-    /// Each file's object, in order, or `None` if it was passed over. Dropping the stream ends the import.
-    pub(crate) fn run(self, walk: Walk) -> BoxStream<'static, Result<Option<Object>>> {
+    /// What became of each file, in order. Dropping the stream ends the import.
+    pub(crate) fn run(self, walk: Walk) -> BoxStream<'static, Result<Imported>> {
         let (import, runtime) = (Arc::new(self), Handle::current());
         let (sender, mut tasks) = mpsc::channel(MAX_FILES);
         tokio::task::spawn_blocking(move || {
@@ -83,11 +103,21 @@ impl Import {
             .boxed()
     }
 
-    async fn one(&self, source: Source) -> Result<Option<Object>> {
-        if self.skip_existing && self.is_stored(&source).await? {
+    async fn one(&self, source: Source) -> Result<Imported> {
+        let newest = match self.existing {
+            Existing::Ignore => None,
+            _ => self.newest(&source.name).await?,
+        };
+        if let Some(newest) = newest.as_ref().filter(|_| self.existing == Existing::Skip)
+            && self.is_stored(&source, newest).await?
+        {
             self.progress.advance(source.size().unwrap_or(0));
-            return Ok(None);
+            return Ok(Imported::PassedOver {
+                amendment: self.amendment(&source, newest),
+                name: source.name,
+            });
         }
+        let earlier = newest.map(|newest| newest.sha256);
         let can_wait = self.preserve_when_full && source.size().is_some();
         loop {
             let reliefs = self.reliefs.read().await;
@@ -96,7 +126,7 @@ impl Import {
             match outcome {
                 Err(error)
                     if error.is(ErrorKind::Full) && can_wait && self.make_room(seen).await? => {}
-                outcome => return outcome.map(Some),
+                outcome => return outcome.map(|object| Imported::Stored { object, earlier }),
             }
         }
     }
@@ -128,16 +158,33 @@ impl Import {
     }
 
     /// Only the newest counts, since that is the one that `export` gives back.
-    async fn is_stored(&self, source: &Source) -> Result<bool> {
-        let mut options = ListOptions::prefix(source.name.as_str());
-        (options.limit, options.after) = (8, Some((source.name.clone(), ObjectId::default())));
+    async fn newest(&self, name: &Name) -> Result<Option<Object>> {
+        let mut options = ListOptions::prefix(name.as_str());
+        (options.limit, options.after) = (8, Some((name.clone(), ObjectId::default())));
         let mut newest = None;
-        while options.after.as_ref().is_some_and(|(name, _)| *name == source.name) {
+        while options.after.as_ref().is_some_and(|(last, _)| last == name) {
             let page = self.store.list_page(options.clone()).await?;
-            newest = page.objects.into_iter().rfind(|object| object.name == source.name).or(newest);
+            newest = page.objects.into_iter().rfind(|object| object.name == *name).or(newest);
             options.after = page.next;
         }
-        let Some(newest) = newest else { return Ok(false) };
+        Ok(newest)
+    }
+
+    /// Keys that the import does not state are left as they are.
+    fn amendment(&self, source: &Source, stored: &Object) -> Option<Amend> {
+        let mut stated = Amendment::default();
+        stated.set = self.options.meta.clone();
+        stated.mode = source.mode().filter(|&mode| mode != stored.mode.unwrap_or(Mode::FILE));
+        // A copy has the day of its making, which must not take the place of a file's true date.
+        stated.modified = source
+            .modified()
+            .filter(|&own| stored.modified.is_none_or(|known| own.as_second() < known.as_second()));
+        let news = stated.news_for(stored);
+        let amend = Amend::new(stored.id).modified(news.modified).mode(news.mode);
+        (!news.is_empty()).then(|| amend.set(news.set))
+    }
+
+    async fn is_stored(&self, source: &Source, newest: &Object) -> Result<bool> {
         let is_same = match source.size() {
             Some(size) => {
                 size == newest.size
@@ -158,7 +205,7 @@ impl Import {
 }
 
 /// A put that is given up when nobody waits for it any more.
-struct Task(tokio::task::JoinHandle<Result<Option<Object>>>);
+struct Task(tokio::task::JoinHandle<Result<Imported>>);
 
 impl Drop for Task {
     fn drop(&mut self) {

@@ -1,6 +1,7 @@
 //! Between the store and the user's own files.
 
 mod attributes;
+pub(crate) mod differences;
 pub(crate) mod extract;
 pub(crate) mod folders;
 pub(crate) mod hashing;

@@ -71,6 +71,14 @@ impl Root {
         self.kind == Kind::Folder
     }
 
+    /// What the names in it start with, if it is a folder with a name.
+    pub(crate) fn prefix(&self) -> Option<String> {
+        let name = Name::from_bytes(&self.name)
+            .ok()
+            .filter(|_| self.is_folder() && !self.name.is_empty())?;
+        Some(format!("{}/", name.as_str()))
+    }
+
     /// The name of what is at `path`, which is this root's or below it.
     fn name_of(&self, path: &Path) -> Result<Name> {
         let relative = path.strip_prefix(&self.path).unwrap_or(path).as_os_str().as_bytes();
