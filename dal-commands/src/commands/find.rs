@@ -1,0 +1,85 @@
+//! `dal find`
+
+use dal_core::operations::FindItems;
+use dal_core::{Contractor, Digest, FindOptions, Name};
+use jiff::Timestamp;
+
+use crate::context::Context;
+use crate::exit::{Exit, Outcome};
+use crate::terminal;
+use crate::values::{self, name_parser, pair};
+
+/// The results that are asked for at once.
+const PAGE: usize = 1000;
+
+/// Search the objects or the items. A result meets all that is asked
+#[derive(clap::Args)]
+pub(crate) struct Command {
+    /// The name or the metadata has a word that starts with this, in any case and with or without accents
+    #[arg(value_name = "WORD")]
+    words: Vec<String>,
+    /// The metadata has this key with this whole value. May be repeated
+    #[arg(long, value_name = "K=V", value_parser = pair)]
+    meta: Vec<(String, String)>,
+    /// The bytes have this SHA-256
+    #[arg(long, value_name = "HEX")]
+    sha256: Option<Digest>,
+    /// A media type such as image/tiff, either half of one, or an extension
+    #[arg(long, value_name = "F")]
+    format: Option<String>,
+    /// It was stored on this day, in UTC, or later. It may be a time
+    #[arg(long, value_name = "D", value_parser = values::since)]
+    since: Option<Timestamp>,
+    /// It was stored on this day or earlier. It may be a time
+    #[arg(long, value_name = "D", value_parser = values::until)]
+    until: Option<Timestamp>,
+    /// Only names that start with this
+    #[arg(long, value_name = "P", default_value = "", hide_default_value = true, value_parser = name_parser())]
+    prefix: Name,
+    /// Search the items, by their names and descriptions
+    #[arg(long)]
+    items: bool,
+    /// Only this contractor's items
+    #[arg(long, value_name = "C", requires = "items")]
+    contractor: Option<Contractor>,
+}
+
+impl Command {
+    pub(crate) async fn run(self, context: &Context) -> Outcome {
+        let mut search = FindOptions::default();
+        (search.words, search.meta) = (self.words, values::metadata("--meta", &self.meta)?);
+        (search.sha256, search.format) = (self.sha256, self.format);
+        (search.since, search.until) = (self.since, self.until);
+        (search.prefix, search.limit) = (self.prefix.into(), Some(PAGE));
+
+        let (store, output, mut results) = (context.open().await?, &context.output, 0);
+        loop {
+            search.after = if self.items {
+                let of_items = FindItems::new(search.clone()).contractor(self.contractor.clone());
+                let found = store.run(of_items).await?;
+                results += found.items.len();
+                found.items.iter().for_each(|item| output.row(item));
+                found.next
+            } else {
+                let found = store.run(search.clone()).await?;
+                results += found.objects.len();
+                found.objects.iter().for_each(|object| output.row(object));
+                found.next
+            };
+            if search.after.is_none() {
+                break;
+            }
+            if output.is_watched() {
+                output.release()?;
+            }
+        }
+        match (results, self.items) {
+            (0, true) => terminal::note("No item was found."),
+            (0, false) => {
+                terminal::note("No object was found. --items searches the items' descriptions.")
+            }
+            _ => {}
+        }
+        Ok(Exit::Done)
+    }
+}
