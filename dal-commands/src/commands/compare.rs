@@ -8,7 +8,6 @@ use dal_core::{Comparison, Digest, Error, ErrorKind, Name, Result, Role, Sought,
 use futures::StreamExt;
 use serde::Serialize;
 
-use super::ls::name_parser;
 use crate::context::Context;
 use crate::exit::{Exit, Failure, Outcome};
 use crate::files::walk::{Root, Walk};
@@ -16,6 +15,7 @@ use crate::files::{hashing, manifest};
 use crate::output::{Output, Row, count};
 use crate::target::Target;
 use crate::terminal::{self, Bar};
+use crate::values::name_parser;
 
 /// Files that are asked for at once by name, and by digest. Each of the latter reads every object's row.
 const BY_NAME: usize = 1000;

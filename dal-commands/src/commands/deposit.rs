@@ -5,12 +5,12 @@ use dal_core::operations::{DeleteDeposit, GetDeposit, RetryDeposit};
 use dal_core::{Contractor, Name};
 use futures::TryStreamExt;
 
-use super::ls::name_parser;
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
 use crate::output::{Output, Row, health, size, time};
 use crate::target::Target;
 use crate::terminal;
+use crate::values::name_parser;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {

@@ -14,6 +14,7 @@ use crate::exit::{Exit, Failure, Outcome};
 use crate::output::Output;
 use crate::target::Target;
 use crate::terminal::{self, Bar};
+use crate::values;
 
 /// Deposit a folder, a zip, a tar or a single file, and run its ingest to the end
 #[derive(clap::Args)]
@@ -29,6 +30,12 @@ pub(crate) struct Command {
     /// Refuse to join an item that exists
     #[arg(long)]
     new: bool,
+    /// This is the item's whole content, so files that it lacks leave the item. Earlier packages keep them
+    #[arg(long, conflicts_with = "new")]
+    replace: bool,
+    /// Describe the item. It outranks what the submission says. May be repeated
+    #[arg(long, value_name = "K=V", value_parser = values::pair)]
+    meta: Vec<(String, String)>,
     /// The code page of the names that are not UTF-8, such as cp850, cp932 or cp1251
     #[arg(long, value_name = "E", value_parser = encoding)]
     encoding: Option<String>,
@@ -56,6 +63,7 @@ impl Command {
         if self.packaging.is_some() && self.path.is_dir() {
             return Err(Failure::usage("--packaging is for a file, not a folder"));
         }
+        let meta = values::metadata("--meta", &self.meta)?;
         self.path.metadata().map_err(crate::files::at(&self.path))?;
         let (target, output) = (context.open_or_create().await?, &context.output);
         let (content, mut options) = ingest::submission(
@@ -67,6 +75,7 @@ impl Command {
             None => owner_of(&target, self.name.as_deref()).await?.unwrap_or_default(),
         };
         (options.publish, options.new, options.encoding) = (publish, self.new, self.encoding);
+        (options.meta, options.replace) = (meta, self.replace);
         options.packaging = self.packaging.unwrap_or(options.packaging);
         self.name.into_iter().for_each(|name| options.choose_name(name));
 
@@ -127,6 +136,7 @@ pub(super) async fn follow(target: &Target, id: DepositId, output: &Output) -> O
     drop(spinner);
     output.value(&Line { deposit: id, info: &deposit });
     deposit.warnings.iter().for_each(terminal::warning);
+    deposit.notices.iter().for_each(terminal::note);
     let cause = deposit.error.as_deref().unwrap_or("it has not ended");
     let message = match (&deposit.aip, deposit.item.zip(deposit.package)) {
         (Some(aip), Some((item, package))) => {

@@ -1,14 +1,14 @@
 //! `dal item`
 
-use dal_core::ingest::{Item, ItemDetail, ItemEvent, ItemFile, ItemId, ItemQuery, Package};
+use dal_core::ingest::{Item, ItemDetail, ItemEvent, ItemFile, ItemQuery, Package, Right};
 use dal_core::operations::GetItem;
-use dal_core::{Contractor, Error, ErrorKind, Health, Result};
+use dal_core::{Contractor, Health};
 use futures::TryStreamExt;
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
+use crate::lookup;
 use crate::output::{Output, Row, health, size, time};
-use crate::target::Target;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -23,9 +23,11 @@ pub(crate) enum Command {
     },
     /// Show an item's packages, files, rights and events
     Show {
-        /// The item's id, or its name if only one item has that
+        /// The item's id, its name, CONTRACTOR/NAME, or a persistent identifier that it has
         id: String,
     },
+    #[command(flatten)]
+    Correct(super::item_corrections::Command),
 }
 
 impl Command {
@@ -41,45 +43,32 @@ impl Command {
                 }
             }
             Self::Show { id } => {
-                show(&target.run(GetItem::new(find(&target, &id).await?)).await?, output)
+                show(&target.run(GetItem::new(lookup::item(&target, &id).await?)).await?, output)
             }
+            Self::Correct(command) => return command.run(&target, output).await,
         }
         Ok(Exit::Done)
     }
 }
 
-/// An item by its id or its name.
-pub(super) async fn find(target: &Target, text: &str) -> Result<ItemId> {
-    if let Ok(id) = text.parse() {
-        return Ok(id);
+/// What a correction can change of an item.
+pub(super) fn show_head(item: &Item, rights: &[Right], output: &Output) {
+    output.field("id", item.id);
+    output.field("name", &item.name);
+    output.field("contractor", &item.contractor);
+    for (key, values) in &item.meta {
+        values.split('\n').for_each(|value| output.field("meta", format_args!("{key}={value}")));
     }
-    let mut query = ItemQuery::default();
-    query.prefix = text.into();
-    let named: Vec<_> = target
-        .items(query)
-        .try_filter(|item| std::future::ready(item.name == text))
-        .try_collect()
-        .await?;
-    match &named[..] {
-        [only] => Ok(only.id),
-        [] => Err(Error::new(ErrorKind::NotFound, format!("there is no item {text:?}"))),
-        _ => Err(Error::new(
-            ErrorKind::Invalid,
-            format!("several contractors have an item {text:?}: give its id, from `dal item ls`"),
-        )),
+    rights.iter().for_each(|right| output.field("rights", right.describe()));
+    if rights.is_empty() {
+        output.field("rights", "not published");
     }
 }
 
 fn show(detail: &ItemDetail, output: &Output) {
     output.value(detail);
-    output.field("id", detail.item.id);
-    output.field("name", &detail.item.name);
-    output.field("contractor", &detail.item.contractor);
+    show_head(&detail.item, &detail.rights, output);
     output.field("health", health(detail.health));
-    detail.rights.iter().for_each(|right| output.field("rights", right.describe()));
-    if detail.rights.is_empty() {
-        output.field("rights", "not published");
-    }
     for number in &detail.held_back {
         output.field(
             "held back",
@@ -92,7 +81,7 @@ fn show(detail: &ItemDetail, output: &Output) {
 }
 
 impl Row for Item {
-    const HEADINGS: &[&str] = &["ID", "PACKAGES", "SIZE", "CONTRACTOR", "NAME"];
+    const HEADINGS: &[&str] = &["ID", "PACKAGES", "SIZE", "CONTRACTOR", "NAME", "TITLE"];
 
     fn cells(&self) -> Vec<String> {
         let bytes = size(self.packages.iter().map(|package| package.bytes).sum());
@@ -102,6 +91,7 @@ impl Row for Item {
             bytes,
             self.contractor.to_string(),
             self.name.clone(),
+            self.title().unwrap_or_default().into(),
         ]
     }
 }

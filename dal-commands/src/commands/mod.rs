@@ -11,13 +11,17 @@ mod deposit;
 mod dip;
 mod entity;
 mod export;
+mod find;
 mod get;
+mod history;
 mod ingest;
 mod init;
 mod item;
+mod item_corrections;
 mod log;
 mod ls;
 mod man;
+mod meta;
 mod node;
 mod preserve;
 mod publish;
@@ -27,6 +31,7 @@ mod rebuild;
 mod repair;
 #[cfg(feature = "server")]
 mod report;
+mod rm;
 #[cfg(feature = "server")]
 mod serve;
 mod stat;
@@ -81,7 +86,11 @@ commands! {
     Get(get),
     Export(export),
     Ls(ls),
+    Find(find),
     Stat(stat),
+    History(history),
+    Meta(meta),
+    Rm(rm),
     /// Group several puts into one transaction
     #[command(subcommand)]
     Tx(tx),
@@ -102,7 +111,7 @@ commands! {
     /// List, follow, retry and submit deposits
     #[command(subcommand)]
     Deposit(deposit),
-    /// List and show the archived works
+    /// List, show and correct the archived works
     #[command(subcommand)]
     Item(item),
     Aip(aip),
