@@ -60,9 +60,14 @@ impl<'a> Spares<'a> {
         }
         self.in_originals(&mut wanted).await?;
         self.in_aside(&mut wanted).await?;
+        let staged = self.staging.containers().await?;
         let mut rows = self.index.containers();
         while let Some(row) = rows.try_next().await?.filter(|_| !wanted.is_empty()) {
             self.in_container(&row, &mut wanted).await?;
+            // Another history has sealed it, so the file here may hold more than its copies do.
+            if !row.is_staged() && staged.contains_key(&row.id) {
+                self.in_own_tables(&row, &mut wanted).await?;
+            }
         }
         self.known.lock().extend(wanted.into_keys().map(|sha256| (sha256, None)));
         Ok(())
