@@ -41,7 +41,14 @@ impl Archive {
             if cluster.ids.contains(&id) {
                 continue;
             }
-            let Some(member) = self.member(&id).await? else { continue };
+            let member = match self.member(&id).await? {
+                Some(member) => member,
+                // It was purged, and another history of the store has linked to it since.
+                None if certain.contains(&id) && !self.all_referrers(&id).await?.is_empty() => {
+                    Member { id: id.clone(), kind: EntityType::DeliverableUnit, links: Vec::new() }
+                }
+                None => continue,
+            };
             if !certain.contains(&id) && !self.belongs(&member, &cluster).await? {
                 continue;
             }

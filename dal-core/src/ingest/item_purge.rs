@@ -3,6 +3,7 @@
 //! The order is: withdraw it, forget its deposits, purge its objects, erase its facts, and record its
 //! tombstone. Until that last step it can still be named, so a purge that is cut off is asked for again.
 
+use futures::TryStreamExt;
 use serde::{Deserialize, Serialize};
 
 use super::items::ChangeKind;
@@ -75,6 +76,13 @@ impl Ingest {
         let again =
             format!("item {id} is withdrawn, and its purge is not finished, so run it again");
         let left = left.map_err(|error| error.context(again))?;
+        // Staging alone would lose the tombstone and the marks to a restore.
+        let quiet = Observer::default().on_warning(drop);
+        if let Err(error) = self.store.preserve_with(Default::default(), &quiet).await {
+            observer.warn(
+                error.context("the item's tombstone may be only in staging, so run `dal preserve`"),
+            );
+        }
         let pending = left.places.into_iter().collect();
         Ok(PurgedItem { tombstone, objects: ids.len() as u64, pending })
     }
@@ -109,6 +117,20 @@ impl Ingest {
         self.publisher().take_down_all_of(id).await
     }
 
+    /// A restored index can have them again.
+    pub(super) async fn forget_deposits_of_purged_items(&self) -> Result<()> {
+        let mut deposits = self.deposits(None, None);
+        while let Some(deposit) = deposits.try_next().await? {
+            if let Some(item) = deposit.item.filter(|_| deposit.status == DepositStatus::Archived)
+                && self.items.tombstone(item).await?.is_some()
+            {
+                self.clear_work_area(deposit.id).await?;
+                self.forget_deposit(deposit.id).await?;
+            }
+        }
+        Ok(())
+    }
+
     async fn forget_deposits<T>(
         &self,
         id: ItemId,
@@ -121,7 +143,9 @@ impl Ingest {
         }
         let (names, contractors) = self.items.all_names(id).await?;
         for (deposit, _) in self.in_work_area().await? {
-            let is_for_it = names.contains(&deposit.name) || deposit.name == id.to_string();
+            let is_for_it = names.contains(&deposit.name)
+                || deposit.name == id.to_string()
+                || self.items_identified(&deposit.name).await?.iter().any(|item| item.id == id);
             if is_for_it && contractors.contains(&deposit.contractor) {
                 let next = if deposit.status == DepositStatus::Failed {
                     "run `dal deposit delete` on it"

@@ -15,6 +15,7 @@ impl Ingest {
         self.archive().refill().await?;
         if !self.store.is_read_only() {
             self.recall_deposits().await?;
+            self.forget_deposits_of_purged_items().await?;
             self.items.record_missed_purges().await?;
             // Another history may have added to a moved item, for its old contractor.
             for id in self.items.moved_items().await? {

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::names::{key_of_identifier, keys_of};
 use super::{
-    BY_DEPOSIT, BY_IDENTIFIER, CHANGE, ChangeKind, ITEM, Item, ItemId, Items, KEPT, PACKAGE,
-    PURGED, Package, RIGHTS, TOMBSTONE, record,
+    BY_CONTRACTOR, BY_DEPOSIT, BY_IDENTIFIER, BY_NAME, CHANGE, ChangeKind, ITEM, Item, ItemId,
+    Items, KEPT, PACKAGE, PURGED, Package, RIGHTS, TOMBSTONE, record,
 };
 use crate::archive::Cluster;
 use crate::format::record::Json;
@@ -164,14 +164,17 @@ impl Items {
             serde_json::from_str::<Item>(value.text()).is_ok_and(|row| ids.contains(&row.id))
         };
         let (names, contractors) = self.all_names(id).await?;
+        let of_name = |name: &'_ String| {
+            contractors.iter().flat_map(|owner| keys_of(name, owner)).collect::<Vec<_>>()
+        };
+        let keys: Vec<_> = match self.tombstone(id).await? {
+            None => names.iter().flat_map(of_name).collect(),
+            // What another history has added does not say both the name and the contractor.
+            Some(_) => vec![(BY_NAME, String::new()), (BY_CONTRACTOR, String::new())],
+        };
         let mut facts = Vec::new();
-        for name in &names {
-            for (table, key) in contractors.iter().flat_map(|contractor| keys_of(name, contractor))
-            {
-                facts.extend(
-                    self.store.facts_to_erase(table, &key).await?.into_iter().filter(is_own),
-                );
-            }
+        for (table, key) in keys {
+            facts.extend(self.store.facts_to_erase(table, &key).await?.into_iter().filter(is_own));
         }
         Ok(facts)
     }

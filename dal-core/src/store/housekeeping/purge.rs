@@ -97,10 +97,8 @@ impl Purger<'_> {
         // Before any successor goes to a tier, since it may hold the corrections.
         let mut said = corrections::facts_of(index, &objects).await?;
         said.extend(erasure.facts);
-        if was_owed || !said.is_empty() {
-            self.preserver.erase(said, erasure.last, was_owed).await?;
-            self.rewrite_tangled(observer).await?;
-        }
+        self.preserver.erase(said, erasure.last, was_owed).await?;
+        self.rewrite_tangled(observer).await?;
         let tombstones = self.tombstones(ids).await?;
         self.preserve_successors(&tombstones, observer).await?;
         let pending = sweeper.delete_superseded(&survey, |warning| observer.warn(warning)).await?;
