@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
@@ -144,6 +145,7 @@ impl Ingest {
                 let earlier = self.item_rights(item.id).await?;
                 let (rights, denied) =
                     rights::after_deposit(earlier, None, Some(&asked)).unwrap_or_default();
+                require_no_wider(&rights, &asked, self.store.now())?;
                 warnings.extend(
                     denied.iter().map(|denial| denial.replace("the deposit asks", "is asked")),
                 );
@@ -182,6 +184,22 @@ impl Ingest {
             }
         }
         Ok(())
+    }
+}
+
+/// The rights of a `premis.xml` are not overruled, so they could publish what nobody has asked for.
+fn require_no_wider(rights: &[Right], asked: &[Right], now: Timestamp) -> Result<()> {
+    let start = |right: &Right| right.start.unwrap_or(now).max(now);
+    let is_asked = |right: &Right| {
+        asked.iter().any(|own| own.audience == right.audience && start(own) <= start(right))
+    };
+    match rights.iter().find(|right| !right.withheld && right.law.is_none() && !is_asked(right)) {
+        Some(right) => Err(Error::refused(format!(
+            "the item's premis.xml grants more than that ({}), so nothing has changed: \
+             deposit another premis.xml, or keep it back with `dal item withdraw`",
+            right.describe()
+        ))),
+        None => Ok(()),
     }
 }
 

@@ -90,7 +90,7 @@ impl Ingest {
         deposit.notices.extend(self.of_new_contractor(&deposit).await?);
         if deposit.replace && deposit.package == Some(1) {
             deposit.warnings.push(format!(
-                "it made a new item named {:?}, so nothing was replaced. To replace an item's content, give its --name",
+                "it made a new item named {:?}, so nothing was replaced. To replace an item's content, give both its --name and its --contractor",
                 deposit.name
             ));
         }

@@ -206,7 +206,15 @@ async fn next_rights(
     item: ItemId,
 ) -> Result<Option<(Vec<Right>, Vec<String>)>> {
     let earlier = sip.ingest.item_rights(item).await?;
-    Ok(rights::after_deposit(earlier, contents.rights.clone(), sip.deposit.publish.as_deref()))
+    // A replacement brings the premis.xml again, and that alone must not end a withdrawal.
+    let is_withdrawn = earlier.iter().any(|right| right.withheld);
+    let is_as_before = |stated: &Vec<Right>| {
+        let bare = |right: &Right| Right { contractual: false, withheld: false, ..right.clone() };
+        earlier.iter().filter(|right| right.contractual).map(bare).eq(stated.iter().map(bare))
+    };
+    let mut contract = contents.rights.clone();
+    contract.take_if(|stated| sip.deposit.replace && is_withdrawn && is_as_before(stated));
+    Ok(rights::after_deposit(earlier, contract, sip.deposit.publish.as_deref()))
 }
 
 async fn store_files(

@@ -71,6 +71,9 @@ impl Joining {
     pub(super) fn detail(&self) -> String {
         match &self.replaced {
             None => String::new(),
+            Some(replaced) if replaced.is_empty() && !self.dropped.is_empty() => {
+                format!(" It drops {}.", files(self.dropped.len()))
+            }
             Some(replaced) if replaced.is_empty() => " It replaces no file.".into(),
             Some(replaced) => {
                 format!(" It replaces {}: {}.", files(replaced.len()), paths(replaced))
