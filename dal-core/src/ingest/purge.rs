@@ -2,6 +2,8 @@
 //!
 //! What must follow the purge is noted before it, since afterwards the object's name is gone.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use futures::TryStreamExt;
 use serde::{Deserialize, Serialize};
 
@@ -10,7 +12,9 @@ use super::items::{PurgedFile, layout};
 use crate::archive::put::OWN_URN;
 use crate::ingest::{DepositStatus, Ingest, ItemEvent};
 use crate::store::{Erasure, Follower};
-use crate::{Digest, ErrorKind, Name, Object, ObjectId, Observer, PurgeOutcome, Result, Values};
+use crate::{
+    Digest, Error, ErrorKind, Name, Object, ObjectId, Observer, PurgeOutcome, Result, Values,
+};
 
 /// A file of an item that is being purged.
 #[derive(Serialize, Deserialize)]
@@ -52,6 +56,7 @@ impl Ingest {
         reason: &str,
         observer: &Observer<PurgeOutcome>,
     ) -> Result<u64> {
+        self.require_one_path_each(ids).await?;
         for &id in ids {
             // The store says what is wrong with an id.
             let Ok(object) = self.store.as_stored(id).await else { continue };
@@ -62,6 +67,33 @@ impl Ingest {
         let purged = self.store.purge_objects(ids, reason, Erasure::default(), observer).await;
         let followed_up = self.finish_purges(observer).await;
         purged.and_then(|left| followed_up.map(|()| left.objects))
+    }
+
+    /// A package that replaces gives equal files one object, and a purge of one would take them all.
+    async fn require_one_path_each(&self, ids: &[ObjectId]) -> Result<()> {
+        let mut items = BTreeSet::new();
+        for &id in ids {
+            let Ok(object) = self.store.as_stored(id).await else { continue };
+            items.extend(self.items.package_with(&object).await?.map(|package| package.item));
+        }
+        for item in items {
+            let packages = self.items.packages(item).await?;
+            if packages.iter().all(|package| package.replaces.is_none()) {
+                continue;
+            }
+            let mut paths: BTreeMap<_, _> = ids.iter().map(|&id| (id, Vec::new())).collect();
+            for file in self.items.newest_remaining(&packages, &BTreeSet::new()).await? {
+                paths.entry(file.id).and_modify(|paths| paths.push(file.path.to_string()));
+            }
+            if let Some((id, paths)) = paths.iter().find(|(_, paths)| paths.len() > 1) {
+                return Err(Error::refused(format!(
+                    "object {id} is several files of item {item}, and a purge would take them all: {}. \
+                     First take out those that must go, with `dal ingest --replace`",
+                    super::ledger::some_of(paths, paths.len())
+                )));
+            }
+        }
+        Ok(())
     }
 
     async fn intent_for(&self, object: &Object) -> Result<Option<Intent>> {
@@ -133,6 +165,13 @@ impl Ingest {
                 "the name of {path:?} remains in the stored manifests, ledger and premis.xml of {}, and in the entities and events of item {}",
                 package.aip, item.id
             ));
+            if !package.meta.is_empty() && super::description::may_describe(path) {
+                observer.warn(format_args!(
+                    "what {path:?} gave to the item's description remains, also where that is published: \
+                     `dal item describe {} --unset K` takes a key out of use, and only `dal item purge` erases it",
+                    item.id
+                ));
+            }
             let in_item = path.splitn(3, '/').nth(2);
             let is_converted = |file: &&super::ItemFile| {
                 file.package == package.number

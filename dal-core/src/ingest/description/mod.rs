@@ -35,14 +35,17 @@ impl Source {
     fn of(file: &SipFile) -> Option<Self> {
         let path = file.path.as_str().to_lowercase();
         let name = path.strip_prefix("metadata/").unwrap_or(&path);
+        let source =
+            Self::named(name).filter(|_| matches!(file.role, FileRole::Payload | FileRole::Tag))?;
+        let is_of_a_bag = file.role == FileRole::Tag && name == path;
+        (!name.contains('/') && (source != Self::BagInfo || is_of_a_bag)).then_some(source)
+    }
+
+    /// `name` is in lower case.
+    fn named(name: &str) -> Option<Self> {
         let is_mets = |stem: &str| stem.split(['.', '_', '-']).any(|part| part == "mets");
         match name {
-            _ if name.contains('/') || !matches!(file.role, FileRole::Payload | FileRole::Tag) => {
-                None
-            }
-            "bag-info.txt" | "package-info.txt" if file.role == FileRole::Tag && name == path => {
-                Some(Self::BagInfo)
-            }
+            "bag-info.txt" | "package-info.txt" => Some(Self::BagInfo),
             "dc.xml" | "oai_dc.xml" | "dublin_core.xml" | "dublincore.xml" => {
                 Some(Self::DublinCore)
             }
@@ -50,6 +53,11 @@ impl Source {
             _ => name.strip_suffix(".xml").is_some_and(is_mets).then_some(Self::Mets),
         }
     }
+}
+
+/// Whether a file at this path has the name of one that descriptions are read from.
+pub(super) fn may_describe(path: &str) -> bool {
+    path.to_lowercase().rsplit('/').next().and_then(Source::named).is_some()
 }
 
 pub(super) fn is_same_key(one: &str, other: &str) -> bool {
