@@ -123,16 +123,15 @@ impl Operation for ResolveItem {
     async fn carry_out(self, repository: &Repository, _: &Observer<()>) -> Result<Item> {
         let text: String = self.name.trim().nfc().collect();
         let mut items = items_named(repository, repository.contractor().cloned(), &text).await?;
-        if let (true, Some((contractor, name))) = (items.is_empty(), text.split_once('/'))
+        if let Some((contractor, name)) = text.split_once('/')
             && let Ok(contractor) = contractor.parse()
         {
-            items = items_named(repository, Some(contractor), name).await?;
+            items.extend(items_named(repository, Some(contractor), name).await?);
         }
+        items.extend(repository.ingest()?.items_identified(&text).await?);
         items.retain(|item| repository.reaches(&item.contractor));
-        if items.is_empty() {
-            items = repository.ingest()?.items_identified(&text).await?;
-            items.retain(|item| repository.reaches(&item.contractor));
-        }
+        items.sort_by_key(|item| item.id);
+        items.dedup_by_key(|item| item.id);
         if items.len() > 1 {
             let ids: Vec<_> =
                 items.iter().map(|item| format!("{} of {}", item.id, item.contractor)).collect();
