@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use dal_core::ingest::DepositId;
 use dal_core::{Object, ObjectId, TxId};
 
+use super::corrections::Corrections;
 use super::traces::Trace;
 
 #[derive(Default)]
@@ -16,6 +17,7 @@ pub(super) struct Ledger {
     /// Those that must stay purged.
     pub(super) purged: Vec<Object>,
     pub(super) deposits: Vec<Deposit>,
+    pub(super) corrections: Corrections,
     pub(super) transactions: Vec<TxId>,
     /// Every rollback that was ever seen, since an index can remember one that no medium has.
     rollbacks: BTreeSet<Trace>,

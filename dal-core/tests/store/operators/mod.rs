@@ -4,6 +4,7 @@
 //! The rule: nothing that any descendant of the store has acknowledged is lost, unless the operator
 //! destroyed its last copy. `DAL_HISTORIES` and `DAL_SEED` work as for the other histories.
 
+mod corrections;
 mod ledger;
 mod recovery;
 mod site;
@@ -27,6 +28,7 @@ async fn history(seed: u64, verbose: bool) {
     let nodes = if random.u8(..4) == 0 { 2 } else { 1 };
     let mut operator = Operator::start(rig, nodes, verbose).await;
     operator.may_clone = random.bool();
+    operator.may_correct = seed % 2 == 1;
     for _ in 0..STEPS {
         operator.step(&mut random).await;
     }

@@ -1,7 +1,7 @@
 //! The end of a history: the operator does what the manual says, and all that is owed must be there.
 
 use dal_core::ingest::{Audience, Ingest};
-use dal_core::{ErrorKind, Observer, Store};
+use dal_core::{ErrorKind, ListOptions, Object, Observer, Removed, Store};
 use futures::TryStreamExt;
 
 use super::site::{Operator, Place};
@@ -33,6 +33,7 @@ impl Operator {
         }
         assert_eq!(complaints, [""; 0], "there is no way on");
 
+        let mut erased = Vec::new();
         for site in 0..self.sites.len() {
             let place = Place { site, node: 0 };
             let rig = self.rig_at(place);
@@ -42,6 +43,7 @@ impl Operator {
             let store = rig.open().await;
             self.check_objects(&store).await;
             self.check_items(&pipeline(&store, &self.areas_at(place)), place).await;
+            erased = self.check_corrections(&pipeline(&store, &self.areas_at(place))).await;
             assert!(!store.status().await.unwrap().index_behind);
             let (store, has_accepted) = advice::follow(&rig, store, false).await;
             assert!(self.ledger.has_lost_any || !has_accepted || !self.backups.is_empty());
@@ -55,7 +57,32 @@ impl Operator {
                 assert!(!medium.contains(&bytes), "{} was purged, and is still there", object.name);
             }
         }
+        self.check_erasures(erased);
         self.check_each_tier_alone().await;
+    }
+
+    fn is_linear(&self) -> bool {
+        self.backups.is_empty() && self.sites.len() == 1
+    }
+
+    /// Gives the first names of the purged items.
+    async fn check_corrections(&self, ingest: &Ingest) -> Vec<String> {
+        if self.ledger.has_lost_of_items {
+            return Vec::new();
+        }
+        for object in &self.ledger.objects {
+            self.ledger.corrections.check_object(ingest.store(), object.id, self.is_linear()).await;
+        }
+        self.ledger.corrections.check_items(ingest, self.is_linear()).await
+    }
+
+    fn check_erasures(&self, mut erased: Vec<String>) {
+        erased.extend(self.ledger.purged.iter().map(|object| format!("of-{}", object.id)));
+        for place in self.places() {
+            for text in &erased {
+                assert_eq!(self.rig_at(place).traces(text), [""; 0], "{text} is still said");
+            }
+        }
     }
 
     /// Rebuilds, preserves and repairs. Gives what is still not in order.
@@ -90,7 +117,7 @@ impl Operator {
     /// Gives up the objects that cannot be read. None of them may be owed.
     async fn accept_losses(&mut self, store: &Store, decides: bool) -> Vec<String> {
         let mut lost = Vec::new();
-        for object in store.list("").try_collect::<Vec<_>>().await.unwrap() {
+        for object in all_objects(store).await {
             let is_unreadable =
                 read(store, &object).await.is_err_and(|error| error.node().is_none());
             if is_unreadable && store.stat(object.id).await.unwrap().accepted.is_none() {
@@ -113,7 +140,10 @@ impl Operator {
             let name = object.name.as_str();
             let bytes = read(store, object).await.unwrap_or_else(|error| panic!("{name}: {error}"));
             assert!(dal_core::Digest::of(bytes) == object.sha256, "{name} has the wrong bytes");
-            assert!(listed.contains_key(name), "{name} is not listed");
+            assert!(
+                listed.contains_key(name) || self.ledger.corrections.may_hide(object.id),
+                "{name} is not listed"
+            );
         }
         for object in &self.ledger.purged {
             let outcome = read(store, object).await;
@@ -129,7 +159,7 @@ impl Operator {
                 object.name
             );
         }
-        let objects = store.list("").try_collect::<Vec<_>>().await.unwrap().len();
+        let objects = all_objects(store).await.len();
         assert_eq!(store.status().await.unwrap().objects, objects as u64);
     }
 
@@ -191,7 +221,12 @@ impl Operator {
             let store = alone.open().await;
             let listed = listing(&store).await;
             for object in &self.ledger.objects {
-                assert!(listed.contains_key(object.name.as_str()), "{name} lacks {}", object.name);
+                let is_there = listed.contains_key(object.name.as_str())
+                    || self.ledger.corrections.may_hide(object.id);
+                assert!(is_there, "{name} lacks {}", object.name);
+                if !self.ledger.has_lost_of_items {
+                    self.ledger.corrections.check_object(&store, object.id, self.is_linear()).await;
+                }
             }
             for object in &self.ledger.purged {
                 assert!(!listed.contains_key(object.name.as_str()), "{name} has {}", object.name);
@@ -201,4 +236,11 @@ impl Operator {
             }
         }
     }
+}
+
+/// With those whose names are removed.
+async fn all_objects(store: &Store) -> Vec<Object> {
+    let mut options = ListOptions::prefix("");
+    options.removed = Removed::Included;
+    store.list_with(options).try_collect().await.unwrap()
 }

@@ -47,6 +47,7 @@ pub(super) struct Operator {
     /// How many names have been made.
     pub(super) names: usize,
     pub(super) may_clone: bool,
+    pub(super) may_correct: bool,
     pub(super) was_told_to_rebuild: bool,
     areas: tempfile::TempDir,
     verbose: bool,
@@ -67,6 +68,7 @@ impl Operator {
             ledger,
             names: 0,
             may_clone: false,
+            may_correct: false,
             was_told_to_rebuild: false,
             areas: scratch(),
             verbose,

@@ -5,6 +5,7 @@ use dal_core::ingest::{DepositOptions, DepositStatus, Ingest, Item, ItemQuery};
 use dal_core::{AuditOptions, Object, Observer, Result, Store, TxId};
 use futures::TryStreamExt;
 
+use super::corrections::Correction;
 use super::ledger::Deposit;
 use super::site::{Operator, Part, Place};
 use super::traces::content;
@@ -25,6 +26,7 @@ enum Command {
     AuditAndRepair,
     Purge(Box<Object>),
     Rebuild,
+    Correct(Correction),
 }
 
 /// What is wrong while a command runs.
@@ -83,6 +85,9 @@ impl Operator {
     }
 
     fn choose(&self, random: &mut fastrand::Rng) -> Command {
+        if self.may_correct && random.u8(..5) < 2 {
+            return Command::Correct(self.ledger.corrections.choose(&self.ledger.objects, random));
+        }
         let tx = random.choice(self.ledger.transactions.iter().rev().take(2)).copied();
         match (random.u8(..24), tx, random.choice(&self.ledger.objects)) {
             (0..2, ..) => Command::Begin,
@@ -178,6 +183,10 @@ impl Operator {
                 self.ledger.purged.push(*object.clone());
             }
             Command::Rebuild => {}
+            Command::Correct(correction) => {
+                let ingest = pipeline(&store, &self.areas_at(place));
+                self.ledger.corrections.make(correction, &ingest).await?;
+            }
         }
         Ok(())
     }
@@ -234,7 +243,11 @@ fn trouble(command: &Command, random: &mut fastrand::Rng) -> Trouble {
             Trouble::TiersAway(random.choice(ways).unwrap())
         }
         // A deposit uses a real folder, whose threads would make a count of calls differ each time.
-        (_, Command::Deposit { .. }) => Trouble::None,
+        (
+            _,
+            Command::Deposit { .. }
+            | Command::Correct(Correction::NewItem | Correction::OfItem(..)),
+        ) => Trouble::None,
         (2..4, _) => Trouble::Fault(random.choice(faults).unwrap(), random.u64(..200)),
         (4..6, _) => Trouble::Cramped(random.u64(..30_000)),
         (6, Command::Put { .. } | Command::Preserve) => Trouble::StagingUnmounted,

@@ -17,6 +17,8 @@ pub(super) enum Trace {
     Rollback(String),
     Tombstone(String),
     Package(String),
+    /// The key of a correction, of an item's tombstone, or of a mark of erasure.
+    Correction(String),
 }
 
 /// Content that says whose it is at its end, so that a part of it does not pass for the whole.
@@ -38,6 +40,9 @@ pub(super) fn search(files: &BTreeMap<String, Vec<u8>>) -> BTreeSet<Trace> {
         traces.extend(after(bytes, r#""name":""#, b'"').map(Trace::Record));
         traces.extend(after(bytes, r#""kind":"tombstone","id":""#, b'"').map(Trace::Tombstone));
         traces.extend(after(bytes, r#""package-by-deposit/"#, b'"').map(Trace::Package));
+        for table in [r#""correction/"#, r#""item-change/"#, r#""purged-item/"#, r#""erased/"#] {
+            traces.extend(after(bytes, table, b'"').map(Trace::Correction));
+        }
         traces.extend(before(bytes, r#"","state":"committed""#).map(Trace::Commit));
         traces.extend(before(bytes, r#"","state":"rolled_back""#).map(Trace::Rollback));
     }
