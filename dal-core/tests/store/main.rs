@@ -18,6 +18,8 @@ mod health;
 mod histories;
 #[cfg(feature = "ingest")]
 mod ingesting;
+#[cfg(feature = "ingest")]
+mod item_purges;
 mod last_copies;
 mod media;
 mod nodes;
@@ -31,6 +33,7 @@ mod recovering;
 mod repairing;
 mod repeating;
 mod rig;
+mod searching;
 mod sim;
 mod spawning;
 mod transactions;
