@@ -4,6 +4,7 @@
 mod access;
 mod client;
 mod console;
+mod corrections;
 mod deposits;
 mod downloads;
 mod operations;
