@@ -4,6 +4,7 @@
 #![allow(clippy::unwrap_used, clippy::expect_used)]
 
 mod commands;
+mod correcting;
 mod crashes;
 mod desk;
 mod doors;
