@@ -7,6 +7,7 @@ from pathlib import Path
 import costs
 import files
 import scale
+import searching
 import serving
 from measure import Bench, output
 
@@ -15,6 +16,7 @@ PARTS = {
     "http": serving.run,
     "scale": scale.tenfold,
     "million": scale.million,
+    "search": searching.run,
     "costs": costs.run,
     "ingest": scale.ingest,
 }
