@@ -15,6 +15,9 @@ use twox_hash::XxHash3_64;
 /// It has the checksum of each file of the last commit.
 const CHECKSUMS: &str = "checksums.json";
 
+/// Tantivy writes its list of files between commits too. No answer depends on it.
+const LIST: &str = ".managed.json";
+
 /// The files of one commit.
 #[derive(Default)]
 pub(super) struct Files(BTreeMap<PathBuf, Known>);
@@ -84,7 +87,9 @@ impl Files {
         let mut earlier = std::mem::take(&mut self.0);
         for entry in fs::read_dir(place)? {
             let name = PathBuf::from(entry?.file_name());
-            if name == Path::new(CHECKSUMS) || name.extension().is_some_and(|end| end == "lock") {
+            if [CHECKSUMS, LIST].map(Path::new).contains(&&*name)
+                || name.extension().is_some_and(|end| end == "lock")
+            {
                 continue;
             }
             let path = place.join(&name);

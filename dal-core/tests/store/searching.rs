@@ -155,3 +155,26 @@ fn a_search_equals_the_plain_scan() {
     let found: usize = (0..seeds).map(|seed| simulate(history(seed))).sum();
     assert!(found as u64 > seeds * 60);
 }
+
+/// A failing search index gives right answers too, by a scan. So only its files show that it is kept.
+#[test]
+fn a_sound_search_index_is_never_made_anew() {
+    simulate(async {
+        let folder = tempfile::tempdir().unwrap();
+        let search = Arc::new(FolderSearch::new(folder.path()));
+        let store = Rig::new(1).builder().search(search).init().await.unwrap();
+        let mark = folder.path().join("dal-words/mark");
+        for round in 1..=3 {
+            // Enough for several pages, so that files are written between two of them.
+            let puts = (0..2100).map(|_| store.put_bytes("x", named(&format!("round{round}"))));
+            futures::future::try_join_all(puts).await.unwrap();
+            let mut options = FindOptions::words(format!("round{round}"));
+            options.limit = Some(1000);
+            assert_eq!(all_pages(&store, options).await.len(), 2100);
+            assert!(round == 1 || mark.exists());
+            if round == 1 {
+                std::fs::write(&mark, "").unwrap();
+            }
+        }
+    });
+}
