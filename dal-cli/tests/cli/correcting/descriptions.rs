@@ -18,6 +18,7 @@ fn a_table_says_the_same_however_a_spreadsheet_saves_it() {
     let tabs = format!("\u{FEFF}{}", semicolons.replace(';', "\t"));
     let forms = [
         plain.as_bytes().to_vec(),
+        format!("Finding aid, 2026,,\n\n{plain}").into_bytes(),
         format!("\u{FEFF}sep=;\r\n{semicolons}").into_bytes(),
         semicolons.chars().map(|c| c as u8).collect(),
         tabs.encode_utf16().flat_map(u16::to_le_bytes).collect(),

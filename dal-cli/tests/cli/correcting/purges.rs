@@ -20,14 +20,14 @@ fn traces(desk: &Desk) -> Vec<PathBuf> {
 
 #[track_caller]
 fn assert_no_trace(desk: &Desk) {
-    assert_eq!(traces(desk), [PathBuf::new(); 0]);
+    assert_eq!(traces(desk), Vec::<PathBuf>::new());
     for command in ["find qz", "find --items qz", "ls --removed"] {
         assert_eq!(desk.names_from(command), [""; 0], "{command}");
     }
     for command in ["report --format premis", "report --format csv", "deposit ls", "entity ls"] {
         assert!(!desk.ok(command).text().contains(SECRET), "{command}");
     }
-    assert_eq!(traces(desk), [PathBuf::new(); 0]);
+    assert_eq!(traces(desk), Vec::<PathBuf>::new());
 }
 
 #[test]

@@ -21,9 +21,29 @@ pub(super) struct Table {
     pub(super) files: Vec<(String, Metadata)>,
 }
 
+/// The most lines of titles and remarks above the headings.
+const MAX_LINES_ABOVE: usize = 20;
+
+fn names_a_path(heading: &str) -> bool {
+    ["filename", "parts"].iter().any(|it| heading.trim().eq_ignore_ascii_case(it))
+}
+
+/// The text from the line on whose first cell is the heading of the paths.
+fn from_headings(mut text: &str) -> Option<&str> {
+    for _ in 0..MAX_LINES_ABOVE {
+        let (cell, _) = text.split_once([',', ';', '\t', '|'])?;
+        if names_a_path(cell.trim_matches('"')) && !cell.contains(['\r', '\n']) {
+            return Some(text);
+        }
+        text = text.split_once(['\r', '\n'])?.1;
+    }
+    None
+}
+
 /// The separator, and the text from the headings on.
 fn separated(text: &str) -> (u8, &str) {
     let text = text.trim_start_matches(['\r', '\n']);
+    let text = from_headings(text).unwrap_or(text);
     let first = text.split(['\r', '\n']).next().unwrap_or_default();
     if let Some([stated, ..]) = first.trim_matches('"').strip_prefix("sep=").map(str::as_bytes) {
         return (*stated, &text[first.len()..]);
@@ -50,9 +70,6 @@ pub(super) fn read(text: &str) -> Result<Table> {
     let mut reader =
         csv::ReaderBuilder::new().delimiter(separator).flexible(true).from_reader(text.as_bytes());
     let headings = reader.headers().map_err(Error::invalid)?.clone();
-    let names_a_path = |heading: &str| {
-        ["filename", "parts"].iter().any(|it| heading.trim().eq_ignore_ascii_case(it))
-    };
     let path_column = headings.iter().position(names_a_path);
     let mut rows = Vec::new();
     for row in reader.records() {
