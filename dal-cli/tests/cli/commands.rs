@@ -81,7 +81,7 @@ fn put_takes_standard_input_a_name_metadata_and_a_digest() {
         .says("only in staging");
     desk.dal("put a b --name c").exits(2);
     desk.dal("put - --meta k").exits(2);
-    desk.dal("get nonsense").exits(2).says("not the id of an object");
+    desk.dal("get nonsense").exits(1).says("no object with the id or the name");
 }
 
 #[test]
