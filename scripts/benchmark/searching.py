@@ -54,7 +54,9 @@ def run(bench: Bench) -> None:
     output(f"dal put --preserve {data} --meta donor=Meyer")
     port = free_port()
     with serving(f"dal serve --listen 127.0.0.1:{port}", port) as pid:
-        row("The first search, which makes the index", f"{search(port, {'words': ['a']}):.1f} s", "")
+        row(
+            "The first search, which makes the index", f"{search(port, {'words': ['a']}):.1f} s", ""
+        )
         for job, query in SEARCHES.items():
             took = median(search(port, query) for _ in range(5 * bench.runs))
             row(job, f"{took * 1000:.0f} ms", verdict("≤ 100 ms", took <= 0.1))
