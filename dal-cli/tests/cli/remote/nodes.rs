@@ -101,8 +101,8 @@ fn one_takes_over_from_another_that_is_paused_or_killed() {
 
     other.ok("audit --all");
     assert_exports(&other);
-    // Two audits of one copy at a time would give two checks of one generation. Only the check that
-    // the paused one was writing may land late, and it outranks none.
+    // Two audits of one copy at a time would give two checks of one generation. Only the checks that
+    // the paused one was writing may land late, and they outrank none. It reads 2 copies at once.
     let index = std::fs::read_to_string(other.path("dal-store/dal.toml")).unwrap();
     let index = index.split("[index]\n").nth(1).unwrap().split_once('\n').unwrap().1;
     let checks = psql(
@@ -111,5 +111,5 @@ fn one_takes_over_from_another_that_is_paused_or_killed() {
         "SELECT container, tier, generation FROM container_audit WHERE method = 'object'",
     );
     let (all, distinct) = (checks.lines().count(), checks.lines().collect::<BTreeSet<_>>().len());
-    assert!(all > 4 && all - distinct <= 1, "{checks}");
+    assert!(all > 4 && all - distinct <= 2, "{checks}");
 }
