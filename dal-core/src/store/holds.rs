@@ -53,9 +53,11 @@ impl Holds<'_> {
     }
 
     pub(crate) async fn note(&self, tier: TierId, id: ContainerId, refusal: &Error) -> Result<()> {
+        // Asking again tries only one file of the copy, whose lock may end before the others'.
+        let known = lock_on(self.index, tier, id).await?.and_then(|hold| hold.until);
         let hold = Hold {
             is_lock: refusal.is_locked(),
-            until: refusal.locked_until(),
+            until: refusal.locked_until().map(|end| known.map_or(end, |known| known.max(end))),
             cause: refusal.to_string(),
             tried: self.ids.now(),
         };
