@@ -41,6 +41,8 @@ mod model;
 pub mod operations;
 mod progress;
 #[cfg(feature = "ingest")]
+mod pronom;
+#[cfg(feature = "ingest")]
 pub mod report;
 #[cfg(feature = "ingest")]
 mod repository;

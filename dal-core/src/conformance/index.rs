@@ -51,6 +51,7 @@ async fn apply(index: &dyn IndexStore, changes: impl IntoIterator<Item = Change>
 async fn objects_come_back_exactly(index: &dyn IndexStore) {
     let bare = Object { id: id(1), container: id(1), ..Object::default() };
     let full = Object {
+        identification: None,
         id: id(2),
         name: Name::from_bytes(b"it's \"a\"\n\\ \xFF\xF0\x9F\x93\x9A").unwrap(),
         size: Object::MAX_SIZE,

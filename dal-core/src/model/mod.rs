@@ -8,6 +8,7 @@ mod contractor;
 mod digest;
 mod health;
 mod id;
+mod identification;
 mod name;
 mod object;
 mod tier;
@@ -23,6 +24,7 @@ pub use health::{Acceptance, Health};
 #[cfg(feature = "ingest")]
 pub(crate) use id::id;
 pub use id::{CheckId, ContainerId, NodeId, ObjectId, StoreId, TierId, TxId};
+pub use identification::{Basis, Identification, SignatureVersions};
 pub use name::Name;
 pub use object::{Metadata, Object, Tombstone};
 pub use tier::{Role, TierName};

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{ContainerId, Digest, Mode, Name, ObjectId, TxId};
+use super::{ContainerId, Digest, Identification, Mode, Name, ObjectId, TxId};
 
 /// An object's own small key-value pairs.
 pub type Metadata = BTreeMap<String, String>;
@@ -48,6 +48,9 @@ pub struct Object {
     #[serde(default, skip_serializing_if = "Metadata::is_empty")]
     #[cfg_attr(feature = "openapi", schema(value_type = BTreeMap<String, String>))]
     pub meta: Metadata,
+    /// Its format, once that was looked at. It is a record of its own, and no index keeps it here.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub identification: Option<Box<Identification>>,
 }
 
 impl Object {
@@ -56,6 +59,17 @@ impl Object {
 
     /// The most bytes of keys and values in one object's metadata.
     pub const MAX_META_BYTES: usize = 64 << 10;
+
+    /// PRONOM's id of its format, if that is known.
+    pub fn puid(&self) -> Option<&str> {
+        self.identification.as_ref()?.puid.as_deref()
+    }
+
+    /// The media type in its metadata, or else the one that it was identified as.
+    pub fn media_type(&self) -> Option<&str> {
+        let identified = || self.identification.as_ref()?.media_type.as_deref();
+        self.meta.get("format").map(String::as_str).or_else(identified)
+    }
 
     /// Whether it still waits, as a file of its own in staging, to be packed.
     pub fn is_loose(&self) -> bool {
