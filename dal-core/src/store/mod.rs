@@ -4,6 +4,8 @@ mod builder;
 mod checks;
 mod facts;
 mod folders;
+#[cfg(feature = "ingest")]
+mod formats;
 mod gate;
 mod handle;
 mod health;

@@ -25,7 +25,7 @@ use crate::{
 pub struct NameEvent {
     /// When.
     pub time: Timestamp,
-    /// What: `put`, `amend`, `remove` or `restore`.
+    /// What: `put`, `amend`, `remove`, `restore` or `identify`.
     pub kind: String,
     /// Who asked.
     pub who: String,
@@ -236,7 +236,7 @@ impl Store {
     }
 
     /// The object's next one, which changes nothing yet.
-    fn correction(&self, object: &Corrected, act: Uuid) -> Correction {
+    pub(super) fn correction(&self, object: &Corrected, act: Uuid) -> Correction {
         Correction {
             object: object.stored.id,
             generation: object.next_generation(),
@@ -245,11 +245,15 @@ impl Store {
             who: self.who().into(),
             amendment: Amendment::default(),
             removed: None,
+            identified: None,
         }
     }
 
     /// In their order, so that an interrupted removal never leaves an old object as a name's newest.
-    async fn record_corrections(&self, corrections: Vec<(Object, Correction)>) -> Result<()> {
+    pub(super) async fn record_corrections(
+        &self,
+        corrections: Vec<(Object, Correction)>,
+    ) -> Result<()> {
         let mut facts = NewFacts::default();
         for (object, correction) in &corrections {
             facts.add(corrections::TABLE, correction.key(object), correction);

@@ -129,7 +129,7 @@ impl Parts {
     pub(super) fn reader(&self) -> Reader {
         let (staging, tiers) = (self.staging.clone(), self.tiers.clone());
         let (recorder, node) = (self.recorder(&self.index), self.journal.node);
-        Reader { catalog: self.catalog(), staging, tiers, recorder, node }
+        Reader { catalog: self.catalog(), staging, tiers, recorder, node, spares_cold: false }
     }
 }
 

@@ -13,7 +13,7 @@ use super::spaces::{FACTS, Space, TOMBSTONES};
 use super::{Index, erased};
 use crate::backend::Change;
 use crate::format::record::{Facts, Json, Record};
-use crate::{Amendment, ContainerId, Object, ObjectId, Result};
+use crate::{Amendment, ContainerId, Identification, Object, ObjectId, Result};
 
 /// By `<the name's start, in hex>/<object>/<generation>-<act>`.
 pub(crate) const TABLE: &str = "correction";
@@ -33,6 +33,7 @@ pub(crate) const NOTED: Space<ObjectId> = Space::new("correction-in");
 pub(crate) struct Correction {
     pub(crate) object: ObjectId,
     /// One more than that of the last correction of the object that its author could see.
+    /// An identification has 0, since it overrules nobody.
     pub(crate) generation: u32,
     /// What was done at once to several objects has one id. It also orders two of one generation.
     pub(crate) act: Uuid,
@@ -43,11 +44,16 @@ pub(crate) struct Correction {
     /// Whether the object leaves the listings, or comes back.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) removed: Option<bool>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) identified: Option<Box<Identification>>,
 }
 
 impl Correction {
     /// Its kind in a history, and what it changed.
     pub(crate) fn in_words(&self) -> (&'static str, Option<String>) {
+        if let Some(found) = &self.identified {
+            return ("identify", Some(format!("{found}, with {}", found.signatures)));
+        }
         match self.removed {
             Some(true) => ("remove", None),
             Some(false) => ("restore", None),
@@ -95,6 +101,8 @@ impl Corrected {
         }
         let mut object = self.stored.clone();
         self.until(at).for_each(|correction| correction.amendment.apply_to(&mut object));
+        let looks = self.until(at).filter_map(|correction| correction.identified.as_ref());
+        object.identification = looks.max_by_key(|found| found.signatures).cloned();
         object
     }
 
@@ -181,7 +189,8 @@ pub(crate) async fn review(index: &Index) -> Result<Review> {
         review.contested.pop_if(|contested| *contested == object);
         if index.get(TOMBSTONES, object).await?.is_some() {
             review.of_purged.push((key, value));
-        } else if last.replace((object, generation)) == Some((object, generation)) {
+        } else if generation > 0 && last.replace((object, generation)) == Some((object, generation))
+        {
             review.contested.push(object);
         }
     }

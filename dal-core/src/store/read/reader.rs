@@ -84,6 +84,8 @@ pub(crate) struct Reader {
     pub(crate) tiers: Arc<Tiers>,
     pub(crate) recorder: Recorder,
     pub(crate) node: NodeId,
+    /// It reads no cold tier, and so starts no restore.
+    pub(crate) spares_cold: bool,
 }
 
 impl Reader {
@@ -125,7 +127,7 @@ impl Reader {
     pub(super) fn places(&self, at: &Located) -> Vec<Place> {
         let row = &at.container;
         let mut tiers = self.tiers.media();
-        tiers.retain(|_| row.is_sealed());
+        tiers.retain(|tier| row.is_sealed() && !(self.spares_cold && tier.description.cold));
         tiers.sort_by_key(|tier| {
             (row.copy_on(tier.id).is_none(), tier.description.cold, !row.counts_on(tier.id))
         });
@@ -320,6 +322,12 @@ impl Read {
         }
         if self.reader.is_elsewhere(&self.at) {
             return self.at.elsewhere();
+        }
+        let is_cold_copy =
+            |tier: &Arc<TierInUse>| tier.description.cold && self.at.container.counts_on(tier.id);
+        if self.reader.spares_cold && self.reader.tiers.media().iter().any(is_cold_copy) {
+            let message = format!("{name} ({id}) can be read only from a cold tier");
+            return Error::new(ErrorKind::Offline, message);
         }
         let causes: Vec<_> = failures
             .iter()

@@ -8,7 +8,7 @@ use twox_hash::XxHash3_64;
 
 use super::words;
 use crate::backend::SearchEntry;
-use crate::{Digest, Error, Metadata, Object, Result};
+use crate::{Digest, Error, Identification, Metadata, Object, Result};
 
 /// The most words, and the most keys, that one search may ask for.
 const MAX_TERMS: usize = 100;
@@ -30,7 +30,7 @@ pub struct FindOptions {
     pub meta: Metadata,
     /// The SHA-256 of the bytes.
     pub sha256: Option<Digest>,
-    /// A media type such as `image/tiff`, either half of one, or a name's extension.
+    /// A PUID such as `fmt/353`, a media type such as `image/tiff`, either half of one, or a name's extension.
     pub format: Option<String>,
     /// It was stored at this time or later.
     pub since: Option<Timestamp>,
@@ -90,7 +90,7 @@ impl Criteria {
 
     pub(super) fn matches(&self, object: &Object) -> bool {
         self.period.contains(&object.stored)
-            && self.matches_file(object.name.as_str(), object.sha256, media_type(object))
+            && self.matches_file(object.sha256, || formats_of(object))
             && self.matches_text(|| words::of_name(&object.name), &object.meta)
     }
 
@@ -114,12 +114,11 @@ impl Criteria {
     /// The digest and the format.
     pub(crate) fn matches_file(
         &self,
-        name: &str,
         sha256: Digest,
-        media_type: Option<&str>,
+        formats: impl FnOnce() -> Vec<String>,
     ) -> bool {
         self.sha256.is_none_or(|wanted| wanted == sha256)
-            && self.format.as_ref().is_none_or(|wanted| formats(name, media_type).contains(wanted))
+            && self.format.as_ref().is_none_or(|wanted| formats().contains(wanted))
     }
 
     /// What the terms of a match start with.
@@ -132,14 +131,14 @@ impl Criteria {
 
 pub(super) fn entry_of(object: Object) -> SearchEntry {
     let words = words::of_name(&object.name).into_iter().chain(words_in(&object.meta));
-    let exact = pairs(&object.meta).chain(formats(object.name.as_str(), media_type(&object)));
+    let exact = pairs(&object.meta).chain(formats_of(&object));
     let exact = exact.chain([object.sha256.to_string()]);
     let terms = words.map(shortened).chain(exact.map(term)).collect();
     SearchEntry { name: object.name, id: object.id, stored: object.stored, terms }
 }
 
-fn media_type(object: &Object) -> Option<&str> {
-    object.meta.get("format").map(String::as_str)
+fn formats_of(object: &Object) -> Vec<String> {
+    formats(object.name.as_str(), object.media_type(), object.identification.as_deref())
 }
 
 fn words_in(meta: &Metadata) -> impl Iterator<Item = String> {
@@ -159,11 +158,17 @@ fn pairs(meta: &Metadata) -> impl Iterator<Item = String> {
 }
 
 /// All that `--format` may call it.
-fn formats(name: &str, media_type: Option<&str>) -> Vec<String> {
+pub(crate) fn formats(
+    name: &str,
+    stated: Option<&str>,
+    found: Option<&Identification>,
+) -> Vec<String> {
     let file = name.rsplit('/').next().unwrap_or_default();
     let extension = file.rsplit_once('.').map(|(_, extension)| extension);
-    let halves = media_type.into_iter().flat_map(|whole| whole.split('/'));
-    extension.into_iter().chain(media_type).chain(halves).map(str::to_lowercase).collect()
+    let puid = found.and_then(|found| found.puid.as_deref());
+    let media_types = stated.into_iter().chain(found.and_then(|found| found.media_type.as_deref()));
+    let halves = media_types.clone().flat_map(|whole| whole.split('/'));
+    media_types.chain(halves).chain(extension).chain(puid).map(str::to_lowercase).collect()
 }
 
 fn shortened(mut word: String) -> String {

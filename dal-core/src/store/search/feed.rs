@@ -150,7 +150,7 @@ impl Feeder<'_> {
 }
 
 /// The rows of those that are still there, in the same order.
-pub(super) async fn objects_of(index: &Index, ids: Vec<ObjectId>) -> Result<Vec<Object>> {
+pub(crate) async fn objects_of(index: &Index, ids: Vec<ObjectId>) -> Result<Vec<Object>> {
     let rows = stream::iter(ids).map(|id| index.object(id)).buffered(8);
     Ok(rows.try_collect::<Vec<_>>().await?.into_iter().flatten().collect())
 }

@@ -10,7 +10,10 @@ use std::time::Duration;
 
 pub(crate) use criteria::Criteria;
 pub use criteria::FindOptions;
+#[cfg(feature = "ingest")]
+pub(crate) use criteria::formats;
 use feed::Feeder;
+pub(super) use feed::objects_of;
 use futures::TryStreamExt;
 use serde::{Deserialize, Serialize};
 use tokio::sync::Mutex;
@@ -122,7 +125,7 @@ impl Store {
             while found.len() < wanted {
                 let candidates = held.index.search(query.clone()).await?;
                 let ids = candidates.iter().map(|&(_, id)| id).collect();
-                let rows = catalog.committed(feed::objects_of(&catalog.index, ids).await?).await?;
+                let rows = catalog.committed(objects_of(&catalog.index, ids).await?).await?;
                 let shown = catalog.shown(rows, Removed::Hidden, None).await?;
                 found.extend(shown.into_iter().filter(|object| criteria.matches(object)));
                 let Some(last) = candidates.into_iter().nth(query.limit - 1) else { break };
