@@ -48,6 +48,7 @@ pub(super) struct Parts {
     pub(super) bootstrap: Arc<dyn Bootstrap>,
     pub(super) joined_by_identifier: BTreeSet<Contractor>,
     pub(super) running: Running,
+    pub(super) formats: super::formats::State,
     pub(super) embargo: parking_lot::Mutex<Option<jiff::Timestamp>>,
 }
 
@@ -67,6 +68,7 @@ impl IngestBuilder {
             joined_by_identifier: BTreeSet::new(),
             running: Running::default(),
             embargo: Default::default(),
+            formats: Default::default(),
             archive,
             areas,
         })

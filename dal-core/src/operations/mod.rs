@@ -23,6 +23,7 @@
 mod arguments;
 mod corrections;
 mod finding;
+mod formats;
 mod housekeeping;
 mod item_corrections;
 mod items;
@@ -32,6 +33,7 @@ mod transactions;
 
 pub use corrections::*;
 pub use finding::*;
+pub use formats::*;
 pub use housekeeping::*;
 pub use item_corrections::*;
 pub use items::*;

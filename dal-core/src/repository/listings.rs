@@ -5,10 +5,12 @@ use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 
 use super::reach::item_folder;
 use super::{Concern, Repository};
-use crate::ingest::FoundItems;
+use crate::ingest::{FormatCensus, FormatHolding, FoundItems};
 use crate::store::place_after_folder;
 use crate::store::search::{cursor, place_of};
-use crate::{Contractor, FindOptions, Folder, Found, ListOptions, Name, ObjectId, Page, Result};
+use crate::{
+    Contractor, FindOptions, Folder, Found, ListOptions, Name, ObjectId, Page, Removed, Result,
+};
 
 /// The most rows in a page of a listing.
 const MAX_ROWS: usize = 1000;
@@ -70,6 +72,21 @@ impl Repository {
             self.require(Concern::Item(after.parse()?)).await?;
         }
         self.ingest()?.find_items(contractor.or(self.contractor.clone()), options).await
+    }
+
+    /// The objects within reach by their formats, with the most first. It reads each object's row.
+    pub async fn formats(&self) -> Result<Vec<FormatHolding>> {
+        let mut options = ListOptions::prefix(self.name_prefix());
+        options.removed = Removed::Included;
+        let mut census = FormatCensus::default();
+        loop {
+            let page = self.list_page(options.clone()).await?;
+            page.objects.iter().for_each(|object| census.add(object));
+            options.after = page.next;
+            if options.after.is_none() {
+                return Ok(census.finish());
+            }
+        }
     }
 
     /// As [`Store::folders`](crate::Store::folders).
