@@ -112,7 +112,11 @@ fn container(row: &Container) -> Element {
     Element::new("object")
         .with_attribute("xsi:type", "file")
         .with(identifier("object", "UUID", row.id))
-        .with(premis::characteristics(row.sha256, row.size, Some("application/x-tar")))
+        .with(premis::characteristics(
+            row.sha256,
+            row.size,
+            premis::format(Some("application/x-tar"), None),
+        ))
         .with_all(copies)
 }
 
@@ -131,7 +135,7 @@ fn work(item: &Item, own: Health) -> Element {
 }
 
 fn object(row: &Object, own: Health) -> Element {
-    let format = row.meta.get("format").map(String::as_str);
+    let format = premis::format(row.media_type(), row.identification.as_deref());
     Element::new("object")
         .with_attribute("xsi:type", "file")
         .with(identifier("object", "UUID", row.id))

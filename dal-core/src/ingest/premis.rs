@@ -7,7 +7,7 @@ use futures::{Stream, StreamExt, TryStreamExt};
 use super::{ItemEvent, ItemId, Right, SipFile};
 use crate::backend::{ByteStream, stream_of};
 use crate::xml::{self, Element};
-use crate::{Digest, Result};
+use crate::{Digest, Identification, Result};
 
 const OPENING: &str = "<premis xmlns=\"http://www.loc.gov/premis/v3\" xmlns:xsi=\"http://www.w3.org/2001/XMLSchema-instance\" version=\"3.0\">";
 const CLOSING: &str = "</premis>\n";
@@ -23,18 +23,31 @@ pub(super) fn work(id: impl ToString, name: &str) -> Element {
     object.with(identifier("object", "UUID", id)).with_leaf("originalName", name)
 }
 
-pub(super) fn characteristics(sha256: Option<Digest>, size: u64, format: Option<&str>) -> Element {
+pub(super) fn characteristics(sha256: Option<Digest>, size: u64, format: Element) -> Element {
     let fixity = sha256.map(|sha256| {
         Element::new("fixity")
             .with_leaf("messageDigestAlgorithm", "SHA-256")
             .with_leaf("messageDigest", sha256)
     });
-    let format =
-        Element::new("formatDesignation").with_leaf("formatName", format.unwrap_or("unknown"));
-    Element::new("objectCharacteristics")
-        .with_all(fixity)
-        .with_leaf("size", size)
-        .with(Element::new("format").with(format))
+    Element::new("objectCharacteristics").with_all(fixity).with_leaf("size", size).with(format)
+}
+
+pub(super) fn format(media_type: Option<&str>, found: Option<&Identification>) -> Element {
+    let name = found.and_then(|found| found.format_name.as_deref()).or(media_type);
+    let designation =
+        Element::new("formatDesignation").with_leaf("formatName", name.unwrap_or("unknown"));
+    let registry = found.and_then(|found| found.puid.as_ref()).map(|puid| {
+        Element::new("formatRegistry")
+            .with_leaf("formatRegistryName", "PRONOM")
+            .with_leaf("formatRegistryKey", puid)
+    });
+    let notes = found.filter(|found| found.signatures.binary.is_some()).map(|found| {
+        let media_type = media_type.map(|own| format!("media type {own}"));
+        let used = format!("identified with {}", found.signatures);
+        [used].into_iter().chain(media_type).chain(found.remarks())
+    });
+    let notes = notes.into_iter().flatten().map(|note| Element::leaf("formatNote", note));
+    Element::new("format").with(designation).with_all(registry).with_all(notes)
 }
 
 pub(super) fn relationship(kind: &str, subtype: &str, scheme: &str, to: impl ToString) -> Element {
@@ -86,7 +99,11 @@ impl Premis {
             .with_attribute("xsi:type", "file")
             .with_all(file.entity.iter().map(|id| identifier("object", "URI", id)))
             .with(identifier("object", "path", place))
-            .with(characteristics(Some(file.sha256), file.size, file.format.as_deref()))
+            .with(characteristics(
+                Some(file.sha256),
+                file.size,
+                format(file.format.as_deref(), file.identification.as_deref()),
+            ))
             .with_leaf("originalName", file.submitted.as_str())
             .with_all(source.map(|source| relationship("derivation", "has source", "URI", source)));
         self.add(&object);

@@ -10,7 +10,7 @@ use super::ledger::Ledger;
 use super::{Audience, DepositInfo, Ingest, ItemId, Right};
 use crate::archive::Entity;
 use crate::model::words;
-use crate::{Digest, Error, Metadata, Mode, Name, Result};
+use crate::{Digest, Error, Identification, Metadata, Mode, Name, Result};
 
 words! {
     /// What a file is to its package.
@@ -51,6 +51,9 @@ pub struct SipFile {
     pub mode: Option<Mode>,
     /// Its media type, by its content.
     pub format: Option<String>,
+    /// Its format by PRONOM's signatures, if any are loaded.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub identification: Option<Box<Identification>>,
     /// The id of its File entity.
     pub entity: Option<String>,
     /// The path of the file that it was converted from.
@@ -105,6 +108,9 @@ pub struct Sip {
     /// It names its item by a persistent identifier.
     #[serde(default)]
     pub(super) is_identified: bool,
+    /// The OCFL version that it is, if it is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) ocfl: Option<super::ocfl::OcflVersion>,
     /// The item that it is for, once identifiers are assigned.
     pub item: Option<ItemId>,
     /// In order of their submitted paths.

@@ -1,4 +1,4 @@
-//! Gathering what the records show of a period, in one pass over the containers.
+//! Gathering what the records show of a period.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -8,7 +8,7 @@ use futures::TryStreamExt;
 use jiff::{SignedDuration, Timestamp};
 
 use super::{Incidents, MAX_LISTED, ReportOptions};
-use crate::ingest::LostFile;
+use crate::ingest::{FormatHolding, LostFile};
 use crate::{
     CheckMethod, CheckResult, Concern, Container, ContainerId, ContainerState, CopyState, Event,
     ObjectId, Repository, Result, Status, Store, TierName, Tombstone,
@@ -82,6 +82,8 @@ pub struct Evidence {
     pub least: Option<Spread>,
     /// What was read of each tier.
     pub reading: BTreeMap<TierName, Reading>,
+    /// The holdings by format, with the most objects first.
+    pub formats: Vec<FormatHolding>,
     /// The first of the lost files.
     pub lost: Vec<LostFile>,
     /// The times that a copy was corrupt or missing.
@@ -112,6 +114,7 @@ impl Repository {
             made: store.now(),
             period: start..end,
             status: store.status().await?,
+            formats: self.formats().await?,
             ..Evidence::default()
         };
         for tier in store.tiers() {

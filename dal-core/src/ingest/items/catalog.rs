@@ -52,6 +52,7 @@ impl Items {
         let item = self.item(id).await?;
         let (health, each) = self.unsafe_objects(&item.packages).await?;
         let mut files = self.files_of(&item.packages).await?;
+        self.add_formats(&mut files).await?;
         for file in &mut files {
             file.health = Some(each.get(&file.id).copied().unwrap_or(Health::Safe));
         }

@@ -104,10 +104,24 @@ pub(crate) fn file_of(object: &Object, package: &Package) -> Option<ItemFile> {
         modified,
         mode: object.mode,
         format,
+        identification: None,
         package: package.number,
         health: None,
         source,
         audience,
     };
     Some(file).filter(|file| representation == "a" || file.source.is_some())
+}
+
+/// Whether an object lies in some package, and is no file of its item. It goes by the name alone.
+pub(crate) fn is_bookkeeping(object: &Object) -> bool {
+    let mut parts = object.name.as_str().splitn(4, '/').skip(1);
+    let (Some(item), Some(bag), Some(path)) = (parts.next(), parts.next(), parts.next()) else {
+        return false;
+    };
+    let is_bag = bag.strip_prefix(item).is_some_and(|rest| rest.starts_with(".pack_"));
+    let payload = path.strip_prefix("data/").and_then(|path| path.split_once('/'));
+    let is_file = payload
+        .is_some_and(|(folder, _)| folder.ends_with("+a") || object.meta.contains_key(SOURCE));
+    object.tx.is_some() && is_bag && !is_file
 }

@@ -4,7 +4,7 @@ use futures::TryStreamExt;
 use serde::{Deserialize, Serialize};
 
 use super::{Item, ItemQuery, Items};
-use crate::store::search::{Criteria, words};
+use crate::store::search::{Criteria, formats, words};
 use crate::{Contractor, FindOptions, Result};
 
 /// One page of a search for items.
@@ -48,9 +48,13 @@ impl Items {
         if !criteria.asks_about_files() {
             return Ok(true);
         }
-        let files = self.files_of(&item.packages).await?;
+        let mut files = self.files_of(&item.packages).await?;
+        self.add_formats(&mut files).await?;
         Ok(files.iter().any(|file| {
-            criteria.matches_file(file.path.as_str(), file.sha256, file.format.as_deref())
+            let found = file.identification.as_deref();
+            criteria.matches_file(file.sha256, || {
+                formats(file.path.as_str(), file.format.as_deref(), found)
+            })
         }))
     }
 }

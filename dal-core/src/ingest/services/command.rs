@@ -31,7 +31,8 @@ const QUOTED: u64 = 400;
 pub struct Command {
     /// The program and its arguments.
     pub run: Vec<String>,
-    /// The media types of the files that it is for, such as `image/tiff` or `image/*`. Empty is all.
+    /// The media types or PUIDs of the files that it is for, such as `image/tiff`, `image/*` or
+    /// `fmt/353`. Empty is all.
     pub formats: Vec<String>,
     /// The extension of a converter's output.
     pub extension: Option<String>,
@@ -82,15 +83,29 @@ impl Command {
 
     /// It is never given a file of rights to convert, since that would be published.
     fn is_for(&self, file: &SipFile) -> bool {
-        let format = file.format.as_deref().unwrap_or_default();
+        let puid = file.identification.as_ref().and_then(|found| found.puid.as_deref());
+        let formats = [file.format.as_deref().unwrap_or_default()].into_iter().chain(puid);
         let matches = |wanted: &String| {
-            wanted.strip_suffix('*').map_or(wanted == format, |start| format.starts_with(start))
+            formats.clone().any(|format| {
+                wanted.strip_suffix('*').map_or(wanted == format, |start| format.starts_with(start))
+            })
         };
         let role_fits = match self.uses(OUTPUT) {
             true => file.role == FileRole::Payload && !rights::is_premis(file.path.as_str()),
             false => file.role != FileRole::LeftOut,
         };
         role_fits && (self.formats.is_empty() || self.formats.iter().any(matches))
+    }
+
+    /// Otherwise it would pass over its files without a word.
+    async fn of_missing_signatures(&self, sip: &SipRef) -> Result<Option<String>> {
+        let is_puid = |format: &&String| format.starts_with("fmt/") || format.starts_with("x-fmt/");
+        let Some(puid) = self.formats.iter().find(is_puid) else { return Ok(None) };
+        let are_missing = sip.ingest.signature_versions().await?.binary.is_none();
+        let program = &self.run[0];
+        Ok(are_missing.then(|| {
+            format!("{program} is for {puid}, which no file can be known as until `dal formats load` is run")
+        }))
     }
 
     async fn invoke(&self, paths: &[(&str, &Path)], scratch: &Path) -> Result<()> {
@@ -238,6 +253,8 @@ impl IngestService for Command {
         } else {
             self.run_on_each(&mut contents, &folder, &scratch, &mut report).await?
         };
+        let contents = identify_outputs(sip, contents).await?;
+        report.warnings.extend(self.of_missing_signatures(sip).await?);
         report.detail = format!(
             "{} {} {}.",
             self.run[0],
@@ -246,6 +263,19 @@ impl IngestService for Command {
         );
         sip.save(contents).await.map(|()| report)
     }
+}
+
+async fn identify_outputs(sip: &SipRef, mut contents: Sip) -> Result<Sip> {
+    let (signatures, folder) = (sip.ingest.signatures().await?, sip.folder.clone());
+    blocking(move || {
+        let is_new =
+            |file: &&mut SipFile| file.role == FileRole::Converted && file.format.is_none();
+        for file in contents.files.iter_mut().filter(is_new) {
+            identify::identify(file, &folder, &signatures)?;
+        }
+        Ok(contents)
+    })
+    .await
 }
 
 /// A program and all that it started, which end when this is dropped.
@@ -291,14 +321,7 @@ fn describe(path: &Path, folder: &Path, pattern: &SipFile) -> Result<SipFile> {
     })?;
     let ((size, sha256), stored) =
         (disk::measure(path)?, path.strip_prefix(folder).unwrap_or(path).to_string_lossy().into());
-    Ok(SipFile {
-        path: ending.parse()?,
-        stored,
-        size,
-        sha256,
-        format: Some(identify::media_type(path)?.into()),
-        ..pattern.clone()
-    })
+    Ok(SipFile { path: ending.parse()?, stored, size, sha256, ..pattern.clone() })
 }
 
 /// `a.tif` gives `a.jpg`, or `a.tif.jpg` if that is taken.

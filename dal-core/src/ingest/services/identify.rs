@@ -1,16 +1,15 @@
-//! `identify`: each file's media type, by its first bytes.
+//! `identify`: each file's media type and, where signatures are loaded, its format in PRONOM.
 
 use std::collections::BTreeMap;
-use std::{fs::File, io::Read, path::Path};
+use std::{fs::File, path::Path};
 
 use async_trait::async_trait;
 
 use super::{IngestService, Report};
 use crate::Result;
 use crate::ingest::disk::{at, blocking};
-use crate::ingest::{FileRole, SipRef};
-
-const FIRST_BYTES: u64 = 16 << 10;
+use crate::ingest::{FileRole, Sip, SipFile, SipRef};
+use crate::pronom::Signatures;
 
 pub(super) struct Identify;
 
@@ -18,47 +17,56 @@ pub(super) struct Identify;
 impl IngestService for Identify {
     async fn execute(&self, sip: &SipRef) -> Result<Report> {
         let (mut contents, folder) = (sip.load().await?, sip.folder.clone());
-        let (contents, counts) = blocking(move || {
-            let mut counts = BTreeMap::<_, u64>::new();
+        let signatures = sip.ingest.signatures().await?;
+        let (contents, report) = blocking(move || {
             for file in contents.files.iter_mut().filter(|file| file.role == FileRole::Payload) {
-                let format = media_type(&folder.join(&file.stored))?;
-                file.format = Some(format.into());
-                *counts.entry(format).or_default() += 1;
+                identify(file, &folder, &signatures)?;
             }
-            Ok((contents, counts))
+            let report = report(&mut contents, &signatures);
+            Ok((contents, report))
         })
         .await?;
-        sip.save(contents).await?;
-        let counts: Vec<_> =
-            counts.iter().map(|(format, count)| format!("{format} ({count})")).collect();
-        Ok(Report::new(
-            "format identification",
-            format!(
-                "By content: {}.",
-                if counts.is_empty() { "no files".into() } else { counts.join(", ") }
-            ),
-        ))
+        sip.save(contents).await.map(|()| report)
     }
 }
 
-pub(super) fn media_type(path: &Path) -> Result<&'static str> {
-    let mut start = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(FIRST_BYTES).read_to_end(&mut start))
-        .map_err(at(path))?;
-    let is_text =
-        start.iter().all(|byte| !byte.is_ascii_control() || b"\t\n\x0C\r\x1B".contains(byte));
-    Ok(match infer::get(&start) {
-        _ if start.is_empty() => "application/x-empty",
-        // Some signatures are two letters, which text can start with too.
-        Some(known)
-            if !is_text
-                || known.matcher_type() == infer::MatcherType::Text
-                || matches!(start[0], b'%' | b'{') =>
-        {
-            known.mime_type()
-        }
-        _ if is_text || encoding_rs::Encoding::for_bom(&start).is_some() => "text/plain",
-        _ => "application/octet-stream",
-    })
+/// `folder` is the SIP's.
+pub(super) fn identify(file: &mut SipFile, folder: &Path, signatures: &Signatures) -> Result<()> {
+    let place = folder.join(&file.stored);
+    let told = File::open(&place)
+        .and_then(|mut opened| signatures.identify(&mut opened, file.size, file.path.as_str()));
+    let (found, media_type) = told.map_err(at(&place))?;
+    file.format = Some(media_type.into());
+    file.identification = found.signatures.binary.map(|_| Box::new(found));
+    Ok(())
+}
+
+fn report(contents: &mut Sip, signatures: &Signatures) -> Report {
+    let mut counts = BTreeMap::<_, u64>::new();
+    for file in contents.files.iter().filter(|file| file.role == FileRole::Payload) {
+        let media_type = file.format.as_deref().unwrap_or_default();
+        let label = match file.identification.as_deref() {
+            None => media_type.into(),
+            Some(found) => {
+                if found.wrong_extension {
+                    contents
+                        .ledger
+                        .warn(file.path.as_str(), "the extension contradicts the content");
+                }
+                let guess = if found.is_guess() { " as a guess by extension" } else { "" };
+                format!("{} {media_type}{guess}", found.puid.as_deref().unwrap_or("unknown"))
+            }
+        };
+        *counts.entry(label).or_default() += 1;
+    }
+    let counts: Vec<_> = counts.iter().map(|(label, count)| format!("{label} ({count})")).collect();
+    let counts = if counts.is_empty() { "no files".into() } else { counts.join(", ") };
+    let detail = match signatures.versions.binary {
+        Some(_) => format!("By {}: {counts}.", signatures.versions),
+        None => format!("By content: {counts}."),
+    };
+    Report {
+        warnings: contents.ledger.take_warnings(),
+        ..Report::new("format identification", detail)
+    }
 }
