@@ -62,7 +62,7 @@ impl Algorithm {
         2 * self.hasher().output_size()
     }
 
-    fn hasher(self) -> Box<dyn DynDigest> {
+    pub(crate) fn hasher(self) -> Box<dyn DynDigest + Send> {
         match self {
             Self::Md5 => Box::new(md5::Md5::default()),
             Self::Sha1 => Box::new(sha1::Sha1::default()),
@@ -81,6 +81,13 @@ impl Algorithm {
             Self::Blake2b(_) => Box::new(blake2::Blake2b512::default()),
             Self::Blake2s => Box::new(blake2::Blake2s256::default()),
         }
+    }
+
+    /// In lower-case hex.
+    pub(crate) fn of_bytes(self, bytes: &[u8]) -> String {
+        let mut hasher = self.hasher();
+        hasher.update(bytes);
+        const_hex::encode(hasher.finalize())
     }
 
     /// The checksum, in lower-case hex, of a file of the SIP in `folder`.
