@@ -90,6 +90,10 @@ impl Member {
         }
     }
 
+    pub(crate) fn object(&self) -> Option<ObjectId> {
+        if let Source::Stored(object) = self.source { Some(object) } else { None }
+    }
+
     pub(crate) fn is_folder(&self) -> bool {
         self.path.ends_with(b"/")
     }

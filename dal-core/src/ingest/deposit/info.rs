@@ -28,6 +28,8 @@ pub mod packaging {
     pub const UPLOAD: &str = "upload";
     /// A DCP document, whose extant Files refer to uploads.
     pub const DCP: &str = "dcp";
+    /// One version of an OCFL object, as [`ocfl::import`](crate::ingest::ocfl::import) sends it.
+    pub const OCFL: &str = "ocfl";
 }
 
 words! {

@@ -29,7 +29,7 @@ pub trait DepositManager: Send + Sync + 'static {
 
 pub(crate) fn built_in_managers() -> BTreeMap<String, Arc<dyn DepositManager>> {
     use packaging::*;
-    let packages = [AUTO, FOLDER, BINARY, ARCHIVE, BAGIT]
+    let packages = [AUTO, FOLDER, BINARY, ARCHIVE, BAGIT, OCFL]
         .map(|name| (name, Arc::new(Packages) as Arc<dyn DepositManager>));
     let others: [(_, Arc<dyn DepositManager>); 2] =
         [(UPLOAD, Arc::new(StagedFiles)), (DCP, Arc::new(Documents))];

@@ -17,6 +17,7 @@ pub(super) use info::item_name;
 pub use info::{DepositId, DepositInfo, DepositOptions, DepositStatus, Step, packaging};
 pub use managers::DepositManager;
 pub(super) use managers::built_in_managers;
+pub(super) use naming::fitting_name;
 use parking_lot::Mutex;
 pub(super) use receive::SUBMISSION;
 use tokio::sync::{OnceCell, RwLock, watch};
@@ -86,11 +87,7 @@ impl Ingest {
         let mut deposit = self.known_deposit(id).await?;
         if deposit.status == DepositStatus::Archived {
             deposit.health = Some(match self.items.package_of(id).await? {
-                // It rests on the objects of earlier packages too.
-                Some(package) if package.replaces.is_some() => {
-                    self.item_health(package.item).await?
-                }
-                Some(package) => self.items.health_of(&[package]).await?,
+                Some(package) => self.items.health_with_kept(package).await?,
                 None => Health::Lost,
             });
         }

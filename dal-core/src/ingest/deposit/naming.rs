@@ -1,6 +1,7 @@
 //! The name that a deposit gives its item, and the items that it may be mistaken for.
 
 use futures::TryStreamExt;
+use unicode_normalization::UnicodeNormalization;
 
 use super::{DepositInfo, DepositOptions};
 use crate::ingest::ledger::some_of;
@@ -20,10 +21,19 @@ pub(super) fn default_name(source: &Name, is_folder: bool) -> String {
     if !is_folder && extension(name).is_some_and(|inner| inner.eq_ignore_ascii_case("tar")) {
         name = stem(name);
     }
+    // The escapes of a name that is not UTF-8 can make it too long.
+    shortened(name)
+}
+
+/// The name of the item for an id from another system.
+pub(crate) fn fitting_name(id: &str) -> String {
+    shortened(&id.replace('\0', " ").trim().nfc().collect::<String>())
+}
+
+fn shortened(name: &str) -> String {
     if name.len() <= MAX_NAME_BYTES {
         return name.into();
     }
-    // The escapes of a name that is not UTF-8 can make it that long.
     format!(
         "{}~{}",
         &name[..name.floor_char_boundary(MAX_NAME_BYTES - 16)],

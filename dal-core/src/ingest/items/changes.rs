@@ -8,6 +8,7 @@ use uuid::Uuid;
 use super::{CHANGE, Item, ItemId, Items, RIGHTS};
 use crate::archive::Archive;
 use crate::archive::put::OWN_URN;
+use crate::ingest::description::identifiers;
 use crate::ingest::{ItemEvent, Right};
 use crate::store::NewFacts;
 use crate::{Amendment, Contractor, Metadata, Result};
@@ -126,7 +127,9 @@ impl Items {
         let mut changed = item.clone();
         change.apply_to(&mut changed);
         match &change.kind {
-            ChangeKind::Describe { set, .. } => self.add_identifiers(&mut facts, item.id, set),
+            ChangeKind::Describe { set, .. } => {
+                self.add_identifiers(&mut facts, item.id, identifiers(set))
+            }
             ChangeKind::Rename { .. } => self.add_later_name(&mut facts, &changed).await?,
             ChangeKind::Move { contractor, .. } => {
                 self.add_later_name(&mut facts, &changed).await?;

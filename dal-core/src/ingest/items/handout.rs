@@ -1,6 +1,6 @@
 //! What packages hold, and handing it out as AIPs and DIPs.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 
 use futures::{TryStreamExt, stream::BoxStream};
 
@@ -65,7 +65,7 @@ impl Items {
         if let Some(newest) = packages.last() {
             let mut purged = self.purged_files(newest.item).await?;
             purged.retain(|file| file.package <= newest.number && !held.contains(&file.package));
-            selection::hide_replaced(&mut files, &purged);
+            selection::hide_replaced(&mut files, purged.iter());
         }
         Ok(files)
     }
@@ -76,38 +76,9 @@ impl Items {
         packages: &[Package],
         held: &BTreeSet<u32>,
     ) -> Result<Vec<ItemFile>> {
-        let mut newest = selection::Newest::default();
-        // A later package may keep any of these, unless it is purged.
-        let mut unpurged = HashSet::new();
-        let last_whole =
-            packages.iter().rfind(|package| package.replaces.is_some()).map(|whole| whole.number);
-        for (package, number) in packages.iter().zip(1..) {
-            if package.number != number {
-                return Err(Error::corrupt(format!(
-                    "package {number} of item {} is lost: run `dal rebuild` with every tier",
-                    package.item
-                )));
-            }
-            let counts = !held.contains(&number);
-            let may_be_kept = Some(number) < last_whole;
-            if let Some(replaced) = package.replaces.as_ref().filter(|_| counts) {
-                let is_replaced = |earlier: &&Package| replaced.contains(&earlier.tx);
-                newest.drop_all_of(
-                    &packages.iter().filter(is_replaced).map(|it| it.number).collect(),
-                );
-                let kept = self.kept_by(package).await?.into_iter();
-                kept.filter(|file| unpurged.contains(&file.id)).for_each(|file| newest.add(file));
-            }
-            if counts || may_be_kept {
-                let add = |object: &Object| {
-                    unpurged.extend(may_be_kept.then_some(object.id));
-                    let file = layout::file_of(object, package).filter(|_| counts);
-                    file.into_iter().for_each(|file| newest.add(file));
-                };
-                self.each_object(package, add).await?;
-            }
-        }
-        Ok(newest.finish())
+        let mut replay = self.replay(packages, held.clone());
+        while replay.step().await?.is_some() {}
+        Ok(replay.finish())
     }
 
     pub(crate) async fn aip(&self, address: &str) -> Result<Bag> {

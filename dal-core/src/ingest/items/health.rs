@@ -1,13 +1,13 @@
 //! How safe packages are, and which item a lost object is of.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use serde::{Deserialize, Serialize};
 
 use super::{ItemId, Items, Package, layout};
 use crate::store::Spread;
-use crate::{Health, Loss, Object, ObjectId, Result};
+use crate::{ErrorKind, Health, Loss, Object, ObjectId, Result};
 
 /// Objects whose health is asked for at once.
 const AT_ONCE: usize = 1000;
@@ -68,7 +68,29 @@ impl Items {
         Ok(worst)
     }
 
-    /// The same, and the health of each object that is not safe.
+    /// The same for one package, with the objects of earlier ones that it keeps.
+    pub(crate) async fn health_with_kept(&self, package: Package) -> Result<Health> {
+        let kept = match package.replaces {
+            Some(_) => self.kept_by(&package).await?,
+            None => Vec::new(),
+        };
+        let mut worst = self.health_of(&[package]).await?;
+        for files in kept.chunks(AT_ONCE) {
+            let ids: Vec<_> = files.iter().map(|file| file.id).collect();
+            let objects = self.store.objects_by_id(ids.clone()).await?;
+            let found = self.store.assess(&objects).await?;
+            worst = found.iter().map(|own| own.health).fold(worst, Health::max);
+            let there: BTreeSet<_> = objects.iter().map(|object| object.id).collect();
+            for id in ids.into_iter().filter(|id| !there.contains(id)) {
+                if !self.store.stat(id).await.is_err_and(|error| error.is(ErrorKind::Purged)) {
+                    worst = Health::Lost;
+                }
+            }
+        }
+        Ok(worst)
+    }
+
+    /// As [`health_of`](Self::health_of), and the health of each object that is not safe.
     pub(super) async fn unsafe_objects(
         &self,
         packages: &[Package],

@@ -4,15 +4,44 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::{ItemFile, Items, KEPT, Package, layout};
-use crate::ingest::{FileRole, Sip};
+use crate::ingest::{FileRole, Sip, SipFile};
 use crate::store::NewFacts;
-use crate::{Health, Result, TxId};
+use crate::{Digest, Health, Name, ObjectId, Result, TxId};
 
 /// The tag file with that list, for whoever has only the containers.
 pub(crate) const KEPT_FILE: &str = "kept.jsonl";
 
 /// So many of the longest paths are within one record.
 const FILES_IN_A_FACT: usize = 25;
+
+/// The files of a package whose bytes are in objects under other names.
+#[derive(Default)]
+pub(crate) struct Kept {
+    /// Each with the name of its object.
+    pub(super) files: Vec<(ItemFile, Name)>,
+    /// The paths whose bytes the package itself brings, under another path.
+    pub(super) twins: Vec<(Name, Digest)>,
+}
+
+impl ItemFile {
+    /// A file of a SIP, whose bytes that object has.
+    pub(super) fn of(file: &SipFile, id: ObjectId, package: &Package) -> Self {
+        Self {
+            path: file.path.clone(),
+            id,
+            size: file.size,
+            sha256: file.sha256,
+            modified: file.modified.unwrap_or(package.time),
+            mode: file.mode,
+            format: file.format.clone(),
+            identification: None,
+            package: package.number,
+            health: None,
+            source: file.source.clone(),
+            audience: file.audience,
+        }
+    }
+}
 
 impl Items {
     /// What a new package replaces: the packages since the last such one, and any other that still
@@ -29,8 +58,7 @@ impl Items {
         Ok(earlier.iter().filter(is_replaced).map(|package| package.tx).collect())
     }
 
-    /// Marks each file of the SIP whose bytes an earlier package has, and records those for `package`.
-    /// Gives the text of [`KEPT_FILE`].
+    /// Marks each file of the SIP whose bytes an earlier package has, and gives those.
     ///
     /// An object that is lost or at risk is not relied on. Nor is one for a file that the depositor
     /// has described, since that needs a place of its own.
@@ -38,7 +66,7 @@ impl Items {
         &self,
         sip: &mut Sip,
         package: &Package,
-    ) -> Result<String> {
+    ) -> Result<Kept> {
         let earlier = self.packages(package.item).await?;
         let (_, unsafe_objects) = self.unsafe_objects(&earlier).await?;
         let mut there = HashMap::new();
@@ -56,8 +84,7 @@ impl Items {
             self.each_object(old, note).await?;
         }
 
-        let mut kept = Vec::new();
-        let mut lines = String::new();
+        let mut kept = Kept::default();
         let is_described = !sip.entities.is_empty();
         for file in &mut sip.files {
             let is_content = matches!(file.role, FileRole::Payload | FileRole::Converted);
@@ -67,24 +94,20 @@ impl Items {
                 continue;
             }
             file.kept_as = Some(name.clone());
-            let entry = ItemFile {
-                path: file.path.clone(),
-                id: *id,
-                size: file.size,
-                sha256: file.sha256,
-                modified: file.modified.unwrap_or(package.time),
-                mode: file.mode,
-                format: file.format.clone(),
-                package: package.number,
-                health: None,
-                source: file.source.clone(),
-                audience: file.audience,
-            };
-            let mut line = serde_json::json!(entry);
-            line["stored_as"] = name.as_str().into();
-            lines += &format!("{line}\n");
-            kept.push(entry);
+            kept.files.push((ItemFile::of(file, *id, package), name.clone()));
         }
+        Ok(kept)
+    }
+
+    /// Gives the text of [`KEPT_FILE`].
+    pub(crate) async fn record_kept(&self, kept: Kept, package: &Package) -> Result<String> {
+        let mut lines = String::new();
+        for (file, stored_as) in &kept.files {
+            let mut line = serde_json::json!(file);
+            line["stored_as"] = stored_as.as_str().into();
+            lines += &format!("{line}\n");
+        }
+        let kept: Vec<_> = kept.files.into_iter().map(|(file, _)| file).collect();
         let mut facts = NewFacts::default();
         for (number, files) in kept.chunks(FILES_IN_A_FACT).enumerate() {
             facts.add(KEPT, format_args!("{}/{}/{number:08x}", package.item, package.tx), &files);

@@ -3,6 +3,7 @@
 mod catalog;
 mod changes;
 mod folders;
+mod formats;
 mod handout;
 mod health;
 mod holds;
@@ -13,14 +14,16 @@ mod model;
 mod names;
 mod purges;
 mod record;
+mod replay;
 mod search;
 mod selection;
 mod timeline;
 mod traces;
+mod versions;
 
 pub(super) use changes::{Change, ChangeKind};
 pub use health::{LostFile, PlaceInItem};
-pub(super) use kept::KEPT_FILE;
+pub(super) use kept::{KEPT_FILE, Kept};
 pub(super) use model::PurgedFile;
 pub use model::{Item, ItemDetail, ItemFile, ItemId, ItemQuery, Origin, Package};
 pub use search::FoundItems;

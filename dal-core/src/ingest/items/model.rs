@@ -4,9 +4,12 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::layout;
+use crate::ingest::ocfl::OcflVersion;
 use crate::ingest::{Audience, DepositId, DepositInfo, ItemEvent, Right};
 use crate::model::id;
-use crate::{Contractor, Digest, Error, Health, Metadata, Mode, Name, Object, ObjectId, TxId};
+use crate::{
+    Contractor, Digest, Error, Health, Identification, Metadata, Mode, Name, Object, ObjectId, TxId,
+};
 
 id!(ItemId, "an item");
 
@@ -86,6 +89,9 @@ pub struct Package {
     /// How many corrections its item had when it was made.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub corrections: u32,
+    /// The OCFL version that it was imported from, if any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ocfl: Option<OcflVersion>,
 }
 
 fn is_zero(number: &u32) -> bool {
@@ -135,6 +141,7 @@ impl Package {
             meta: Metadata::new(),
             replaces: None,
             corrections: 0,
+            ocfl: None,
         }
     }
 
@@ -228,6 +235,9 @@ pub struct ItemFile {
     pub mode: Option<Mode>,
     /// Its media type.
     pub format: Option<String>,
+    /// What its format was identified as. An [`ItemDetail`] has this, where it is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub identification: Option<Box<Identification>>,
     /// The package that brought it.
     pub package: u32,
     /// How safe it is. An [`ItemDetail`] has this for each of its files.
@@ -239,6 +249,23 @@ pub struct ItemFile {
     /// The audience that it was converted for.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub audience: Option<Audience>,
+}
+
+impl ItemFile {
+    /// Its media type, with its PUID and any doubt of that.
+    pub fn format_in_words(&self) -> String {
+        let media_type = self.format.as_deref().unwrap_or("-");
+        let Some(found) = &self.identification else { return media_type.into() };
+        let notes = [
+            found.puid.as_deref(),
+            found.is_guess().then_some("a guess"),
+            found.wrong_extension.then_some("wrong extension"),
+        ];
+        match notes.into_iter().flatten().collect::<Vec<_>>().join(", ") {
+            notes if notes.is_empty() => media_type.into(),
+            notes => format!("{media_type} ({notes})"),
+        }
+    }
 }
 
 /// An object that was purged from a package.

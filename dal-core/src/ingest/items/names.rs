@@ -4,6 +4,8 @@
 //! that is made with a name has the plain key, and any other has its id after it. A row counts only
 //! while its item still has that name.
 
+use std::collections::BTreeSet;
+
 use futures::{TryStreamExt, stream::BoxStream};
 use unicode_normalization::UnicodeNormalization;
 
@@ -55,8 +57,13 @@ impl Items {
         Ok(())
     }
 
-    pub(super) fn add_identifiers(&self, facts: &mut NewFacts, item: ItemId, meta: &Metadata) {
-        for identifier in identifiers(meta) {
+    pub(super) fn add_identifiers(
+        &self,
+        facts: &mut NewFacts,
+        item: ItemId,
+        all: BTreeSet<String>,
+    ) {
+        for identifier in all {
             facts.add(BY_IDENTIFIER, key_of_identifier(&identifier, item), &item);
         }
     }

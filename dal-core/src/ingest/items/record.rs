@@ -123,7 +123,7 @@ impl Items {
         entities.extend(self.record_files(&mut package, described).await?);
         self.archive.add(&entities, Some(&contractor)).await?;
 
-        self.add_identifiers(&mut facts, id, &package.meta);
+        self.add_identifiers(&mut facts, id, package.identifiers());
         facts.add(PACKAGE, package_key(id, number), &package);
         facts.add(BY_DEPOSIT, package.deposit, &package);
         package.rights.iter().for_each(|rights| facts.add(RIGHTS, package_key(id, number), rights));

@@ -19,7 +19,7 @@ pub(crate) enum Wanted {
 }
 
 /// Gathers files, from the oldest package to the newest.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Newest {
     /// By the submitted path in NFC, so that a delta from a Mac replaces what it seems to.
     groups: BTreeMap<String, Vec<ItemFile>>,
@@ -85,11 +85,12 @@ pub(crate) fn replaced<'a>(
 }
 
 /// A purge must not bring back the version that its file had replaced, which may never have been public.
-pub(super) fn hide_replaced(files: &mut Vec<ItemFile>, purged: &[PurgedFile]) {
+pub(super) fn hide_replaced<'a>(
+    files: &mut Vec<ItemFile>,
+    purged: impl Iterator<Item = &'a PurgedFile>,
+) {
     let mut replaced_in = BTreeMap::<String, u32>::new();
-    for (path, package) in
-        purged.iter().filter_map(|file| Some((file.path.as_ref()?, file.package)))
-    {
+    for (path, package) in purged.filter_map(|file| Some((file.path.as_ref()?, file.package))) {
         let newest = replaced_in.entry(path.as_str().nfc().collect()).or_default();
         *newest = package.max(*newest);
     }

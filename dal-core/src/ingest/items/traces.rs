@@ -127,7 +127,7 @@ impl Items {
         let mut known_as = BTreeSet::new();
         for package in packages {
             facts.extend(store.facts_to_erase(BY_DEPOSIT, &package.deposit.to_string()).await?);
-            known_as.extend(identifiers(&package.meta));
+            known_as.extend(package.identifiers());
         }
         for change in self.changes(tombstone.id).await? {
             if let ChangeKind::Describe { set, .. } = &change.kind {

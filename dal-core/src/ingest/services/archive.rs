@@ -18,8 +18,9 @@ use super::{IngestService, Report, files};
 use crate::backend::stream_of;
 use crate::error::if_found;
 use crate::ingest::bag::{Member, tag_files};
-use crate::ingest::items::KEPT_FILE;
 use crate::ingest::items::layout::{self, Place};
+use crate::ingest::items::{KEPT_FILE, Kept};
+use crate::ingest::ocfl::received;
 use crate::ingest::premis::Premis;
 use crate::ingest::{
     DepositId, DepositInfo, FileRole, Ingest, ItemEvent, ItemId, Origin, Package, Right, Sip,
@@ -150,7 +151,8 @@ pub(crate) async fn settle_claim(ingest: &Ingest, item: ItemId) -> Result<()> {
 }
 
 async fn next_package(sip: &SipRef, contents: &Sip, item: ItemId, claim: Claim) -> Result<Package> {
-    let number = sip.ingest.items.newest_package(item).await?.map_or(1, |newest| newest.number + 1);
+    let newest = sip.ingest.items.newest_package(item).await?;
+    let number = newest.as_ref().map_or(1, |newest| newest.number + 1);
     let rights = next_rights(sip, contents, item).await?.map(|(rights, _)| rights);
     let deposit = &sip.deposit;
     let asked: Vec<_> = contents.rights.iter().chain(&deposit.publish).flatten().cloned().collect();
@@ -169,7 +171,11 @@ async fn next_package(sip: &SipRef, contents: &Sip, item: ItemId, claim: Claim) 
     package.origin = Some(origin);
     package.corrections = items.changes(item).await?.len() as u32;
     package.meta = description::of(contents, deposit);
-    if number > 1 && (deposit.replace || !contents.description.is_empty()) {
+    if contents.ocfl.is_some() {
+        package.layout = layout::WHOLE;
+        package.replaces = Some(newest.iter().map(|newest| newest.tx).collect());
+        package.ocfl = contents.ocfl.clone();
+    } else if number > 1 && (deposit.replace || !contents.description.is_empty()) {
         let earlier = items.packages(item).await?;
         // A bag that only repeats itself must not undo what a person has corrected since.
         let said = items::description(&earlier, &[]);
@@ -226,11 +232,15 @@ async fn store_files(
     let (ingest, package) = (&sip.ingest, next_package(sip, contents, item, claim).await?);
     ingest.require_may_join(&sip.deposit).await?;
     require_still_meant(ingest, &sip.deposit, item).await?;
-    let mut kept = None;
-    if package.replaces.is_some() {
-        kept = Some(ingest.items.keep_what_is_there(contents, &package).await?);
-    }
-    let joining = Joining::of(&ingest.items, &package, contents).await?;
+    let mut kept = match package.replaces {
+        Some(_) if package.ocfl.is_some() => Some(kept_of_version(sip, contents, &package).await?),
+        Some(_) => Some(ingest.items.keep_what_is_there(contents, &package).await?),
+        None => None,
+    };
+    let mut joining = Joining::of(&ingest.items, &package, contents).await?;
+    joining
+        .warnings
+        .extend(kept.as_ref().map(|_| contents.ledger.take_warnings()).unwrap_or_default());
     for file in &joining.dropped {
         contents.ledger.note(
             file.path.as_str(),
@@ -277,6 +287,12 @@ async fn store_files(
     let puts = stream::iter(puts).map(|at| put_file(&contents.files[at]));
     let mut members: Vec<_> = puts.buffered(AT_ONCE).try_collect().await?;
 
+    if let Some(kept) = &mut kept {
+        kept.add_twins(
+            &package,
+            contents.files.iter().zip(members.iter().filter_map(Member::object)),
+        )?;
+    }
     let (premis, path) = (premis(sip, contents, &package).await?, Place::Premis.path(&package));
     let mut options = named(&path)?;
     options.meta = layout::metadata(&SipFile {
@@ -288,6 +304,7 @@ async fn store_files(
     let path = Place::Ledger.path(&package);
     members.push(Member::of(&ingest.store.put(stream_of(ledger), named(&path)?).await?, &path));
     if let Some(kept) = kept {
+        let kept = ingest.items.record_kept(kept, &package).await?;
         members.push(Member::of(
             &ingest.store.put(stream_of(kept), named(KEPT_FILE)?).await?,
             KEPT_FILE,
@@ -299,6 +316,16 @@ async fn store_files(
         ingest.store.put(tag.open(&ingest.store, 0..tag.size).await?, options).await?;
     }
     ingest.store.commit(claim.tx).await.map(|_| joining)
+}
+
+async fn kept_of_version(sip: &SipRef, contents: &mut Sip, package: &Package) -> Result<Kept> {
+    let (own, folder) = (std::mem::take(contents), sip.folder.clone());
+    let (record, own) =
+        disk::blocking(move || Ok((received::record_of(&own, &folder), own))).await?;
+    *contents = own;
+    let (record, newest) = (record?, sip.ingest.items.newest_package(package.item).await?);
+    received::require_next(&record, newest.as_ref())?;
+    sip.ingest.items.keep_for_version(record.files, newest, package, &mut contents.ledger).await
 }
 
 async fn premis(sip: &SipRef, contents: &Sip, package: &Package) -> Result<String> {
@@ -334,7 +361,7 @@ async fn premis(sip: &SipRef, contents: &Sip, package: &Package) -> Result<Strin
 /// All that follows the commit. It writes the same each time.
 async fn finish(sip: &SipRef, contents: Sip, item: ItemId, claim: Claim) -> Result<()> {
     let package = next_package(sip, &contents, item, claim).await?;
-    drop(contents.files);
+    sip.ingest.items.record_formats(&package, contents.files).await?;
     sip.ingest.items.record_package(package, &sip.deposit.name, contents.entities).await?;
     claims(&sip.ingest).remove(&item.to_string()).await
 }

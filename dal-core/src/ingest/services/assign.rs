@@ -43,7 +43,7 @@ async fn choose_item(ingest: &Ingest, deposit: &DepositInfo, contents: &mut Sip)
     let DepositOptions { contractor, name, .. } = &deposit.options;
     let by_name = ingest.items.item_named(contractor, name).await?;
     let mut identifiers = BTreeSet::new();
-    if ingest.parts.joined_by_identifier.contains(contractor) {
+    if ingest.parts.joined_by_identifier.contains(contractor) && contents.ocfl.is_none() {
         identifiers = description::identifiers(&description::of(contents, deposit));
         identifiers.extend(description::persistent(name));
     }

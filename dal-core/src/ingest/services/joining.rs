@@ -22,6 +22,10 @@ pub(super) struct Joining {
 impl Joining {
     /// `package` need not be recorded yet.
     pub(super) async fn of(items: &Items, package: &Package, sip: &Sip) -> Result<Self> {
+        // Its inventory has said what it does, and reading every earlier version would take ever longer.
+        if package.ocfl.is_some() {
+            return Ok(Self::default());
+        }
         let (mut joining, mut packages) = (Self::default(), items.packages(package.item).await?);
         packages.retain(|earlier| earlier.number < package.number);
         if packages.is_empty() {

@@ -11,7 +11,7 @@ use crate::backend::reader_of;
 use crate::ingest::disk::{self, at, blocking};
 use crate::ingest::items::UNPACKING;
 use crate::ingest::unpack::{self, Member, Sink, dcp};
-use crate::ingest::{FileRole, Sip, SipFile, SipRef, bag, packaging};
+use crate::ingest::{FileRole, Sip, SipFile, SipRef, bag, ocfl, packaging};
 use crate::{Error, Result};
 
 /// Where a package keeps the DCP document that it was deposited as.
@@ -57,6 +57,10 @@ fn of_package(sip: &SipRef) -> Result<(Sip, Report)> {
             "the names are not UTF-8, and were read as {code_page}, in which they match the bag's manifest"
         );
         contents.ledger.warn("", says);
+    }
+    if deposit.packaging == packaging::OCFL {
+        ocfl::received::arrange(&mut contents, &sip.folder, &sip.ingest.parts.limits)?;
+        contents.ledger.form = "OCFL version".into();
     }
     let (count, size) =
         (files(contents.files.len()), ByteSize(contents.files.iter().map(|file| file.size).sum()));

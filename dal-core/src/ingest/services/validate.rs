@@ -20,6 +20,9 @@ pub(super) struct Validate;
 impl IngestService for Validate {
     async fn execute(&self, sip: &SipRef) -> Result<Report> {
         let (mut contents, own) = (sip.load().await?, sip.clone());
+        if contents.ocfl.is_some() {
+            return of_ocfl_version(own, contents).await;
+        }
         if contents.ledger.keeps_original {
             // This may be a second run, after a crash.
             contents.files.retain(|file| !file.is_original());
@@ -59,6 +62,19 @@ impl IngestService for Validate {
         .await?;
         sip.save(contents).await.map(|()| report)
     }
+}
+
+/// Its files were checked as they were unpacked. No rights are read, so that moving in publishes nothing.
+async fn of_ocfl_version(sip: SipRef, mut contents: Sip) -> Result<Report> {
+    let own = sip.clone();
+    let (contents, warnings) = blocking(move || {
+        let warnings = description::read(&mut contents, &own.folder, &own.deposit);
+        Ok((contents, warnings))
+    })
+    .await?;
+    sip.save(contents).await?;
+    let detail = "Each new file has the SHA-256 that it had when its OCFL object was validated.";
+    Ok(Report { warnings, ..Report::new("fixity check", detail) })
 }
 
 /// A delta that holds only `scans/…` is not wrapped in a top folder if its item has a folder `scans`.

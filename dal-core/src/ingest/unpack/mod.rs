@@ -18,7 +18,7 @@ use std::io::{BufRead, Seek};
 use compressed::Streams;
 pub use folder::submission;
 pub(super) use folder::walk;
-pub(super) use paths::folders_of;
+pub(super) use paths::{clean, folders_of};
 pub(super) use sink::{Member, Sink, stored_name};
 use sniff::Form;
 
@@ -47,7 +47,7 @@ pub(super) fn unpack(
             vec![streams.tally.balanced(size)?, inner]
         }
     };
-    let is_folder = deposit.packaging == packaging::FOLDER;
+    let is_folder = [packaging::FOLDER, packaging::OCFL].contains(&&*deposit.packaging);
     let ledger = &mut sink.ledger;
     let kind = if is_folder { "folder" } else { form.map_or("file", Form::name) };
     ledger.form = kind.into();
@@ -80,7 +80,7 @@ fn choose_form(
     let name = deposit.file_name.as_str();
     match deposit.packaging.as_str() {
         packaging::BINARY => Ok(None),
-        packaging::FOLDER => Ok(Some(Form::Tar)),
+        packaging::FOLDER | packaging::OCFL => Ok(Some(Form::Tar)),
         packaging::ARCHIVE | packaging::BAGIT => match sniff::form(file, name)? {
             None => Err(Error::invalid("the submission is neither a zip nor a tar")),
             form => Ok(form),

@@ -14,7 +14,7 @@ pub(super) fn shown(path: &[u8]) -> String {
 }
 
 /// The path with no empty or `.` component.
-pub(super) fn clean(path: &[u8]) -> Result<Name> {
+pub(crate) fn clean(path: &[u8]) -> Result<Name> {
     let refuse = |fault: &str| Err(Error::invalid(format!("the path {} {fault}", shown(path))));
     let is_absolute =
         matches!(path, [b'/' | b'\\', ..] | [b'A'..=b'Z' | b'a'..=b'z', b':', b'/' | b'\\', ..]);
