@@ -3,8 +3,9 @@
 use super::Operation;
 use super::arguments::arguments;
 use crate::backend::async_trait;
-use crate::ingest::{DepositId, DepositInfo, ItemDetail, ItemId, Publication, Published};
-use crate::{Concern, Observer, Repository, Result};
+use crate::ingest::ocfl::Depositary;
+use crate::ingest::{DepositId, DepositInfo, Item, ItemDetail, ItemId, Publication, Published};
+use crate::{Concern, Contractor, Error, Observer, Repository, Result};
 
 arguments! {
     /// One deposit, as it is now.
@@ -110,5 +111,35 @@ impl Operation for Publish {
         observer: &Observer<Publication>,
     ) -> Result<Published> {
         repository.ingest()?.publish(observer).await
+    }
+}
+
+arguments! {
+    /// The item that an OCFL import would add to: the one that was imported under a name, or else has it.
+    GetImportedItem {
+        /// The name.
+        name: String,
+    }
+    optional {
+        /// Whose it is. By default that is the caller's own contractor, or `default`.
+        contractor: Option<Contractor>,
+    }
+}
+
+#[async_trait]
+impl Operation for GetImportedItem {
+    type Report = ();
+    type Outcome = Item;
+
+    fn concern(&self) -> Concern {
+        Concern::WithinReach
+    }
+
+    async fn carry_out(self, repository: &Repository, _: &Observer<()>) -> Result<Item> {
+        let contractor = self.contractor.or(repository.contractor().cloned()).unwrap_or_default();
+        if !repository.reaches(&contractor) {
+            return Err(Error::not_found(format!("there is no item {:?}", self.name)));
+        }
+        repository.ingest()?.imported_item(&contractor, &self.name).await
     }
 }
