@@ -29,11 +29,13 @@ mod deposit;
 mod description;
 mod disk;
 mod events;
+mod formats;
 mod history;
 mod holdings;
 mod item_purge;
 mod items;
 mod ledger;
+pub mod ocfl;
 mod premis;
 mod purge;
 mod rebuilt;
@@ -56,6 +58,8 @@ pub use deposit::{
     Step, packaging,
 };
 pub use events::{EventManager, ItemEvent, SipEvents};
+pub(crate) use formats::FormatCensus;
+pub use formats::{FormatHolding, Identified, IdentifiedObject, IdentifyOptions, SignatureFile};
 pub use item_purge::PurgedItem;
 pub use items::{
     FoundItems, Item, ItemDetail, ItemFile, ItemId, ItemQuery, ItemTombstone, LostFile, Origin,
