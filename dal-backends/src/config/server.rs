@@ -25,6 +25,8 @@ pub struct ServerSettings {
     pub node_url: Option<String>,
     /// Whether the scheduler heals what it finds.
     pub repair: bool,
+    /// Whether the scheduler identifies the formats of objects that were put.
+    pub identify: bool,
     /// A URL that is sent the damage that is found.
     pub webhook: Option<Secret>,
     /// A program, with its arguments, that is given the same on standard input.
@@ -40,6 +42,7 @@ impl Default for ServerSettings {
             idle_timeout: Duration::from_secs(60),
             node_url: None,
             repair: true,
+            identify: true,
             webhook: None,
             command: Vec::new(),
         }
@@ -54,6 +57,7 @@ pub(super) struct Server {
     tls_key: Option<PathBuf>,
     max_uploads: Option<usize>,
     idle_timeout: Option<Period>,
+    identify: Option<bool>,
 }
 
 #[derive(Default, Deserialize)]
@@ -97,6 +101,7 @@ impl ServerSettings {
             idle_timeout: server.idle_timeout.map_or(default.idle_timeout, |period| period.0),
             node_url: node.url,
             repair: audit.repair.unwrap_or(default.repair),
+            identify: server.identify.unwrap_or(default.identify),
             webhook: audit.webhook,
             command: audit.command,
         };

@@ -2,10 +2,12 @@
 
 mod admin;
 mod folders;
+mod formats;
 mod ingest;
 mod jobs;
 mod losses;
 mod objects;
+mod ocfl;
 mod operations;
 mod peers;
 

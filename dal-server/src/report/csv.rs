@@ -11,7 +11,7 @@ use crate::error;
 /// The most lines in one chunk of the answer.
 const LINES_AT_ONCE: usize = 1000;
 
-const HEADINGS: [&str; 13] = [
+const HEADINGS: [&str; 16] = [
     "id",
     "name",
     "size",
@@ -25,6 +25,9 @@ const HEADINGS: [&str; 13] = [
     "oldest_check",
     "health",
     "loss",
+    "puid",
+    "media_type",
+    "format_remarks",
 ];
 
 pub(super) fn render(entries: BoxStream<'static, Result<InventoryEntry>>) -> ByteStream {
@@ -47,7 +50,7 @@ fn describe(file: &LostFile) -> String {
     item.unwrap_or_default() + &decision
 }
 
-fn row(entry: &InventoryEntry) -> [String; 13] {
+fn row(entry: &InventoryEntry) -> [String; 16] {
     let object = &entry.object;
     let tiers: Vec<_> = entry.tiers.iter().map(|tier| tier.as_str()).collect();
     [
@@ -64,6 +67,15 @@ fn row(entry: &InventoryEntry) -> [String; 13] {
         entry.oldest_check.map(|time| format!("{time:.0}")).unwrap_or_default(),
         entry.health.to_string(),
         inert(&entry.loss.as_ref().map(describe).unwrap_or_default()),
+        inert(object.puid().unwrap_or_default()),
+        inert(object.media_type().unwrap_or_default()),
+        inert(
+            &object
+                .identification
+                .as_ref()
+                .map(|found| found.remarks().join("; "))
+                .unwrap_or_default(),
+        ),
     ]
 }
 
@@ -78,7 +90,7 @@ fn inert(text: &str) -> String {
 }
 
 /// Every field is quoted, since a spreadsheet that expects semicolons would start a cell at one in a name.
-fn lines(rows: impl IntoIterator<Item = [String; 13]>) -> Result<bytes::Bytes> {
+fn lines(rows: impl IntoIterator<Item = [String; 16]>) -> Result<bytes::Bytes> {
     let mut writer =
         csv::WriterBuilder::new().quote_style(csv::QuoteStyle::Always).from_writer(Vec::new());
     rows.into_iter()

@@ -35,6 +35,7 @@ pub(super) fn render(evidence: &Evidence) -> Markup {
                     ul { @for warning in &status.warnings { li { (sentence(warning)) } } }
                 }
                 (holdings(evidence))
+                (formats(evidence))
                 (copies(evidence))
                 (reading(evidence))
                 (incidents(evidence))
@@ -49,6 +50,25 @@ pub(super) fn render(evidence: &Evidence) -> Markup {
             } }
         }
     }
+}
+
+fn formats(Evidence { formats, .. }: &Evidence) -> Markup {
+    let headings = [
+        "Format",
+        "PRONOM id",
+        ">Objects",
+        ">Size",
+        ">Guessed by extension",
+        ">With a wrong extension",
+    ];
+    html! { @if !formats.is_empty() {
+        h2 { "Formats today" }
+        (table("Objects by format", &headings, html! { @for row in formats { tr {
+            th scope="row" { (plain(&row.name)) } td { (plain(row.puid.as_deref().unwrap_or("none"))) }
+            td.number { (count(row.objects)) } td.number { (size(row.bytes)) }
+            td.number { (count(row.guessed)) } td.number { (count(row.wrong_extensions)) }
+        } } }))
+    } }
 }
 
 fn copies(evidence: &Evidence) -> Markup {

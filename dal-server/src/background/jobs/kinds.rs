@@ -1,6 +1,7 @@
 //! The operations that run as jobs. A line here gives one its job, its OpenAPI schema and its client.
 
 use dal_core::AuditOptions;
+use dal_core::ingest::IdentifyOptions;
 use dal_core::operations::{
     AcceptLoss, AddTier, CheckRebuild, ForgetNode, Preserve, Publish, Purge, PurgeItem, Repair,
     ReplaceTier, RetireTier,
@@ -22,5 +23,6 @@ jobs! {
     "retire_tier", Admin => RetireTier, |_| Lane::Change;
     "check_rebuild", Admin => CheckRebuild, |_| Lane::Change;
     "publish", Write => Publish, |_| Lane::Publish;
+    "identify", Admin => IdentifyOptions, |_| Lane::Identify;
     "forget_node", Admin => ForgetNode, |_| Lane::Change;
 }

@@ -21,6 +21,7 @@ pub(super) enum Lane {
     Audit,
     DryRun,
     Publish,
+    Identify,
     Change,
 }
 

@@ -55,7 +55,7 @@ impl Scheduler {
         let mut tasks = JoinSet::new();
         tasks.spawn(alerts.run(shift()));
         tasks.spawn(chores.run());
-        tasks.spawn(indexing::run(store.clone()));
+        tasks.spawn(indexing::search(store.clone()));
         // It could record nothing, so it would read the same copies for ever.
         if store.is_read_only() {
             tracing::warn!("the store is read-only, so nothing is preserved, audited or repaired");
@@ -65,6 +65,9 @@ impl Scheduler {
         tasks.spawn(healing::audit(shift()));
         if let Ok(ingest) = repository.ingest() {
             tasks.spawn(ingesting::publish(shift(), ingest.clone()));
+            if settings.identify {
+                tasks.spawn(indexing::formats(ingest.clone()));
+            }
             tasks.spawn(ingesting::watch(ingest));
         }
         if settings.repair {

@@ -49,6 +49,8 @@ pub(super) fn routes() -> Vec<Route> {
             "An item's files as a bag in a tar",
         ))
         .query::<DipQuery>(),
+        Route::new("GET /v1/items/{id}/ocfl", read, ocfl, "An item as an OCFL object in a tar")
+            .gives_bytes(200, TAR),
         resumable(Route::new("GET /v1/aips/{*address}", read, aip, "A package as a bag in a tar")),
     ]
 }
@@ -103,6 +105,14 @@ async fn aip(
     headers: HeaderMap,
 ) -> Answer {
     Ok(as_tar(acting.repository.aip(&address).await?, &method, &headers))
+}
+
+/// Its length is not known ahead. If a file has no good copy, the connection is cut.
+async fn ocfl(acting: Acting, Id(id): Id<ItemId>) -> Answer {
+    acting.repository.require(Concern::Item(id)).await?;
+    let tar = acting.ingest()?.ocfl_tar(id).await?;
+    let tar = tar.inspect_err(|error| tracing::warn!("a download was cut short: {error}"));
+    Ok((attachment(&format!("{id}.ocfl.tar"), TAR), Body::from_stream(tar)).into_response())
 }
 
 /// If a file has no good copy, the connection is cut short of the stated length.

@@ -5,6 +5,7 @@ mod content;
 mod deposits;
 mod entities;
 mod folders;
+mod formats;
 mod health;
 mod items;
 mod jobs;
@@ -56,6 +57,7 @@ impl Api {
             objects::routes(),
             content::routes(),
             folders::routes(),
+            formats::routes(),
             transactions::routes(),
             jobs::routes(),
             tokens::routes(),

@@ -1,12 +1,14 @@
 //! The operations that one request runs. A line here gives one its route, its OpenAPI description
 //! and its client. Those that take long are jobs, and are listed with them.
 
-use dal_core::ingest::{CorrectedItem, DepositInfo, FoundItems, Item, ItemDetail, LostFile};
+use dal_core::ingest::{
+    CorrectedItem, DepositInfo, FormatHolding, FoundItems, Item, ItemDetail, LostFile,
+};
 use dal_core::operations::{
     Amend, Commit, Compare, DeleteDeposit, DescribeItem, FindItems, GetContainer, GetDeposit,
-    GetItem, GetStatus, GetTransaction, ListLosses, ListTransactions, Log, Membership, MoveItem,
-    NameHistory, PlaceOf, Prepare, PublishItem, RemoveNames, RenameItem, Resolve, ResolveItem,
-    RetryDeposit, Rollback, Stat, WithdrawItem,
+    GetImportedItem, GetItem, GetStatus, GetTransaction, ListFormats, ListLosses, ListTransactions,
+    Log, Membership, MoveItem, NameHistory, PlaceOf, Prepare, PublishItem, RemoveNames, RenameItem,
+    Resolve, ResolveItem, RetryDeposit, Rollback, Stat, WithdrawItem,
 };
 use dal_core::{
     Comparison, Container, Event, FindOptions, Found, NameEvent, NamesChanged, Object, ObjectInfo,
@@ -34,12 +36,17 @@ calls! {
     /// Lost objects, each with its item. `GET /v1/objects?health=lost` lists them all, in pages
     "GET /v1/losses", Own(Read) => ListLosses, 200 [LostFile];
 
+    /// The holdings by format
+    "GET /v1/formats", Own(Read) => ListFormats, 200 [FormatHolding];
+
     /// The newest object of a name
     "GET /v1/names", Own(Read) => Resolve, 200 Object;
     /// Each put, amendment and removal under a name
     "GET /v1/names/history", Own(Read) => NameHistory, 200 [NameEvent];
     /// The one item that has a name or a persistent identifier
     "GET /v1/names/item", Own(Read) => ResolveItem, 200 Item;
+    /// The item that an OCFL import would add to
+    "GET /v1/names/imported", Own(Read) => GetImportedItem, 200 Item;
     /// Search the objects
     "POST /v1/find", Own(Read) => FindOptions, 200 Found;
     /// Search the items
