@@ -7,8 +7,10 @@ use std::{ops::Range, sync::Arc};
 
 use dal_core::archive::{Archive, EntitySummary, EntityType};
 use dal_core::backend::ByteStream;
+use dal_core::ingest::ocfl::Depositary;
 use dal_core::ingest::{
     Bag, DepositId, DepositInfo, DepositOptions, Ingest, Item, ItemId, ItemQuery, PlaceInItem,
+    SignatureFile,
 };
 use dal_core::{
     BeginOptions, Comparison, Container, Content, Contractor, Digest, Finding, Findings, Folder,
@@ -100,6 +102,8 @@ either! {
     ingest.deposit(content: ByteStream, options: DepositOptions) -> DepositInfo;
     ingest.await_deposit(id: DepositId) -> DepositInfo;
     ingest.submit_transfer(contractor: &Contractor, file: &Name) -> DepositInfo;
+    ingest.load_signatures(file: bytes::Bytes) -> SignatureFile;
+    ingest.ocfl_tar(item: ItemId) -> ByteStream;
     ingest.place_of(object: &Object) -> Option<PlaceInItem>;
     archive.put_dcp(document: bytes::Bytes) -> Vec<EntitySummary>;
     archive.entity_dip(id: &str, logic: &str, observer: &Observer<()>) -> ByteStream;
@@ -117,6 +121,13 @@ either! {
 }
 
 impl Target {
+    pub(crate) fn depositary(&self) -> &dyn Depositary {
+        match self {
+            Self::Local(local) => &local.ingest,
+            Self::Remote(client) => ask!(client => &**client),
+        }
+    }
+
     pub(crate) async fn aip_tar(
         &self,
         address: &str,

@@ -24,7 +24,7 @@ pub(crate) struct Command {
     /// The bytes have this SHA-256
     #[arg(long, value_name = "HEX")]
     sha256: Option<Digest>,
-    /// A media type such as image/tiff, either half of one, or an extension
+    /// A PUID such as fmt/353, a media type such as image/tiff, either half of one, or an extension
     #[arg(long, value_name = "F")]
     format: Option<String>,
     /// It was stored on this day, in UTC, or later. It may be a time

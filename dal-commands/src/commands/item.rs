@@ -76,6 +76,8 @@ fn show(detail: &ItemDetail, output: &Output) {
         );
     }
     output.table(&detail.item.packages);
+    let versions = detail.item.packages.iter().filter_map(|package| package.ocfl.clone());
+    output.table(&versions.collect::<Vec<_>>());
     output.table(&detail.files);
     output.table(&detail.events);
 }
@@ -115,7 +117,7 @@ impl Row for ItemFile {
             .as_ref()
             .map(|source| format!(" (from {source}{audience})"))
             .unwrap_or_default();
-        let format = self.format.clone().unwrap_or("-".into());
+        let format = self.format_in_words();
         vec![
             self.id.to_string(),
             self.package.to_string(),

@@ -12,6 +12,7 @@ mod dip;
 mod entity;
 mod export;
 mod find;
+mod formats;
 mod get;
 mod history;
 mod ingest;
@@ -23,6 +24,7 @@ mod ls;
 mod man;
 mod meta;
 mod node;
+mod ocfl;
 mod preserve;
 mod publish;
 mod purge;
@@ -120,6 +122,12 @@ commands! {
     /// Put, get and list entities, as DCP XML
     #[command(subcommand)]
     Entity(entity),
+    /// Identify formats by PRONOM's signatures, and count the holdings by them
+    #[command(subcommand)]
+    Formats(formats),
+    /// Import and export OCFL, the Oxford Common File Layout
+    #[command(subcommand)]
+    Ocfl(ocfl),
     Report(report),
     Serve(serve),
     /// Make, list and revoke the server's tokens

@@ -45,6 +45,10 @@ pub(super) async fn show(store: &Target, info: &ObjectInfo, output: &Output) -> 
     }
     output.field("size", format_args!("{} ({} bytes)", size(object.size), object.size));
     output.field("sha256", object.sha256);
+    if let Some(found) = &object.identification {
+        output.field("format", found);
+        output.field("identified", format_args!("with {}", found.signatures));
+    }
     output.field("stored", format_args!("{} by {}", time(object.stored), object.who));
     object.modified.into_iter().for_each(|modified| output.field("modified", time(modified)));
     object.mode.into_iter().for_each(|mode| output.field("mode", mode));

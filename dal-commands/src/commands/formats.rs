@@ -1,0 +1,148 @@
+//! `dal formats`
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use dal_core::ingest::{
+    FormatHolding, Identified, IdentifiedObject, IdentifyOptions, SignatureFile,
+};
+use dal_core::operations::ListFormats;
+
+use crate::context::Context;
+use crate::exit::{Exit, Outcome};
+use crate::files::at;
+use crate::output::{Output, Row, count, size};
+use crate::terminal::{self, Bar};
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    /// Keep DROID's signature files in the store. The newest of each kind is used
+    Load {
+        /// A binary or a container signature file, gzipped or not
+        #[arg(required = true, value_name = "FILE")]
+        files: Vec<PathBuf>,
+    },
+    /// Identify the objects that the signatures in use have not seen
+    Identify {
+        /// Also those that they have seen
+        #[arg(long)]
+        all: bool,
+        /// Also those that only a cold tier has. Restores cost money, and a later run reads them
+        #[arg(long)]
+        restore: bool,
+    },
+    /// Count the holdings by format
+    Ls,
+}
+
+impl Command {
+    pub(crate) async fn run(self, context: &Context) -> Outcome {
+        let output = &context.output;
+        match self {
+            Self::Load { files } => load(&files, context).await,
+            Self::Identify { all, restore } => {
+                let mut options = IdentifyOptions::default();
+                (options.all, options.restore) = (all, restore);
+                let (target, bar) = (context.open().await?, Bar::new("Identifying"));
+                let observer = output.observer(&bar.progress, |output, object| output.row(&object));
+                Ok(conclude(&target.run_with(options, &observer).await?, restore, output))
+            }
+            Self::Ls => {
+                let holdings = context.open().await?.run(ListFormats::new()).await?;
+                holdings.iter().for_each(|holding| output.row(holding));
+                Ok(Exit::Done)
+            }
+        }
+    }
+}
+
+/// Enough of it to tell whether it is past the limit.
+fn read(path: &Path) -> dal_core::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let file = std::fs::File::open(path).map_err(at(path))?;
+    file.take(SignatureFile::MAX_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(at(path))?;
+    Ok(bytes)
+}
+
+async fn load(paths: &[PathBuf], context: &Context) -> Outcome {
+    let files = paths.iter().map(|path| read(path)).collect::<dal_core::Result<Vec<_>>>()?;
+    let (target, output) = (context.open_or_create().await?, &context.output);
+    let mut in_use = dal_core::SignatureVersions::default();
+    for (path, file) in paths.iter().zip(files) {
+        let path = path.display();
+        let loaded =
+            target.load_signatures(file.into()).await.map_err(|error| error.context(&path))?;
+        let SignatureFile { kind, version, signatures, skipped, .. } = &loaded;
+        output.value(&loaded);
+        output
+            .line(format_args!("{path} has {signatures} {kind} signatures, of version {version}."));
+        if *skipped > 0 {
+            terminal::warning(format_args!(
+                "{path} has {skipped} more, which this DAL does not understand"
+            ));
+        }
+        in_use = loaded.in_use;
+    }
+    match (in_use.binary, in_use.container) {
+        (None, _) => {
+            terminal::warning("no format can be told until a binary signature file is loaded too")
+        }
+        (_, None) => terminal::warning(
+            "office documents count as zip or OLE2 files until a container signature file is loaded too",
+        ),
+        _ => {}
+    }
+    if in_use.binary.is_some() {
+        output.line(format_args!(
+            "The store uses {in_use}. `dal formats identify` runs them over the holdings."
+        ));
+    }
+    Ok(Exit::Done)
+}
+
+fn conclude(done: &Identified, restore: bool, output: &Output) -> Exit {
+    output.line(format_args!(
+        "Identified {}, with {}.",
+        count(done.objects, "object"),
+        done.signatures
+    ));
+    if done.signatures.binary.is_none() {
+        terminal::note(
+            "Only media types are told until `dal formats load` has PRONOM's signatures.",
+        );
+    }
+    if done.offline > 0 {
+        let next = match restore {
+            true => "run this again once their restores have ended",
+            false => "--restore has them restored, which may cost money",
+        };
+        terminal::warning(format_args!(
+            "only a cold tier has {}: {next}",
+            count(done.offline, "more object")
+        ));
+    }
+    Exit::of_counts(done.damaged, done.offline + done.unreachable)
+}
+
+impl Row for IdentifiedObject {
+    const HEADINGS: &[&str] = &["ID", "NAME", "FORMAT"];
+
+    fn cells(&self) -> Vec<String> {
+        vec![self.id.to_string(), self.name.to_string(), self.identification.to_string()]
+    }
+}
+
+impl Row for FormatHolding {
+    const HEADINGS: &[&str] = &["PUID", "OBJECTS", "SIZE", "GUESSED", "WRONG EXTENSION", "NAME"];
+
+    fn cells(&self) -> Vec<String> {
+        vec![
+            self.puid.clone().unwrap_or("-".into()),
+            self.objects.to_string(),
+            size(self.bytes),
+            self.guessed.to_string(),
+            self.wrong_extensions.to_string(),
+            self.name.clone(),
+        ]
+    }
+}

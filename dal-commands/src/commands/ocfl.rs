@@ -1,0 +1,200 @@
+//! `dal ocfl`
+
+use std::path::{Path, PathBuf};
+
+use dal_core::ingest::ocfl::{self, Exported, Imported, LeftOut, OcflVersion, StorageRoot};
+use dal_core::ingest::{ItemId, ItemQuery};
+use dal_core::{Contractor, ErrorKind};
+use futures::{StreamExt, TryStreamExt};
+
+use super::preserve::preserve;
+use crate::context::Context;
+use crate::exit::{Exit, Outcome};
+use crate::lookup;
+use crate::output::{Row, count};
+use crate::target::Target;
+use crate::terminal::{self, Bar};
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    /// Validate an OCFL object or a storage root, and archive each version as a package
+    ///
+    /// An object's id is its item's name. Run it again to go on after a break, or to add new versions.
+    Import {
+        /// The folder of an object or of a storage root, of OCFL 1.0 or 1.1
+        path: PathBuf,
+        /// Whose they are [default: the token's, or "default"]
+        #[arg(long, value_name = "C")]
+        contractor: Option<Contractor>,
+        /// Then preserve, as `dal preserve` does
+        #[arg(long)]
+        preserve: bool,
+    },
+    /// Write items as a storage root of OCFL 1.1, with a version for each package
+    Export {
+        /// A folder that is new or empty
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+        /// Each by its id, its name, CONTRACTOR/NAME or a persistent identifier [default: all]
+        #[arg(value_name = "ITEM")]
+        items: Vec<String>,
+        /// All of this contractor's items
+        #[arg(long, value_name = "C", conflicts_with = "items")]
+        contractor: Option<Contractor>,
+    },
+}
+
+impl Command {
+    pub(crate) async fn run(self, context: &Context) -> Outcome {
+        match self {
+            Self::Import { path, contractor, preserve } => {
+                import(&path, contractor.unwrap_or_default(), preserve, context).await
+            }
+            Self::Export { folder, items, contractor } => {
+                let target = context.open().await?;
+                export(&folder, chosen(&target, &items, contractor).await?, &target, context).await
+            }
+        }
+    }
+}
+
+async fn import(
+    path: &Path,
+    contractor: Contractor,
+    then_preserve: bool,
+    context: &Context,
+) -> Outcome {
+    path.metadata().map_err(crate::files::at(path))?;
+    let (target, output) = (context.open_or_create().await?, &context.output);
+    if let Target::Local(local) = &target {
+        // With no server, nobody else takes up what a crash interrupted.
+        local.ingest.resume().await?;
+        local.ingest.await_idle().await;
+    }
+    let bar = Bar::new("Importing");
+    let observer = output.observer(&bar.progress, |output, object: Imported| {
+        let path = &object.path;
+        object
+            .warnings
+            .iter()
+            .for_each(|warning| terminal::warning(format_args!("{path}: {warning}")));
+        match &object.error {
+            Some(error) => {
+                terminal::error(format_args!("{path}: {error}"));
+                output.value(&object);
+            }
+            None => output.row(&object),
+        }
+    });
+    let refused = ocfl::import(target.depositary(), path, &contractor, &observer).await?;
+    drop(bar);
+    let mut exit = Exit::Done;
+    if then_preserve {
+        output.flush();
+        exit = preserve(&target, output, |_, _| ()).await?;
+    } else {
+        output.line("What was added is in staging. `dal preserve` copies it to the tiers.");
+    }
+    if refused > 0 {
+        output.line(format_args!(
+            "{} could not be imported: see the errors above.",
+            count(refused, "object")
+        ));
+        exit = exit.max(Exit::Failed);
+    }
+    Ok(exit)
+}
+
+async fn chosen(
+    target: &Target,
+    named: &[String],
+    contractor: Option<Contractor>,
+) -> Outcome<Vec<ItemId>> {
+    let mut ids = Vec::new();
+    for text in named {
+        let id = lookup::item(target, text).await?;
+        ids.extend((!ids.contains(&id)).then_some(id));
+    }
+    if named.is_empty() {
+        let mut query = ItemQuery::default();
+        query.contractor = contractor;
+        ids = target.items(query).map_ok(|item| item.id).try_collect().await?;
+    }
+    if ids.is_empty() {
+        terminal::warning(
+            "there is no item to export. Objects that were put are no items: `dal export` writes those",
+        );
+    }
+    Ok(ids)
+}
+
+async fn export(folder: &Path, items: Vec<ItemId>, target: &Target, context: &Context) -> Outcome {
+    let (mut root, output) = (StorageRoot::create(folder).await?, &context.output);
+    let bar = Bar::new("Exporting");
+    let (mut exit, mut failed) = (Exit::Done, 0);
+    for &item in &items {
+        let progress = bar.progress.clone();
+        let add = async {
+            let tar = target.ocfl_tar(item).await?;
+            root.add(tar.inspect_ok(move |chunk| progress.advance(chunk.len() as u64)).boxed())
+                .await
+        };
+        match add.await {
+            Ok(exported) => {
+                for LeftOut { version, path, reason, .. } in &exported.left_out {
+                    let (name, path) =
+                        (&exported.name, path.as_deref().unwrap_or("a file of its package"));
+                    terminal::warning(format_args!(
+                        "{name}, {version}: {path} is left out, since {reason}"
+                    ));
+                }
+                output.row(&exported);
+            }
+            Err(error) if error.is(ErrorKind::Full) => return Err(error.into()),
+            Err(error) => {
+                output.value(&serde_json::json!({ "item": item, "error": error.to_string() }));
+                terminal::error(format_args!("item {item} is not exported: {error}"));
+                exit = exit.max(Exit::of_error(&error));
+                failed += 1;
+            }
+        }
+    }
+    root.finish().await?;
+    let all = count(items.len() as u64, "item");
+    output.line(format_args!("{} has {} of {all}.", folder.display(), items.len() - failed));
+    Ok(exit)
+}
+
+impl Row for Imported {
+    const HEADINGS: &[&str] = &["ITEM", "PACKAGES", "NEW", "NAME"];
+
+    fn cells(&self) -> Vec<String> {
+        vec![
+            self.item.unwrap_or_default().to_string(),
+            self.packages.unwrap_or(0).to_string(),
+            self.added.to_string(),
+            self.name.clone().unwrap_or_default(),
+        ]
+    }
+}
+
+impl Row for Exported {
+    const HEADINGS: &[&str] = &["ITEM", "VERSIONS", "NAME", "OCFL ID"];
+
+    fn cells(&self) -> Vec<String> {
+        vec![self.item.to_string(), self.versions.to_string(), self.name.clone(), self.id.clone()]
+    }
+}
+
+impl Row for OcflVersion {
+    const HEADINGS: &[&str] = &["OCFL VERSION", "CREATED", "USER", "MESSAGE"];
+
+    fn cells(&self) -> Vec<String> {
+        vec![
+            self.version.clone(),
+            self.created.clone(),
+            self.user.as_ref().map_or("-".into(), |user| user.name.clone()),
+            self.message.clone().unwrap_or_default(),
+        ]
+    }
+}
