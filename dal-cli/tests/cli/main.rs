@@ -18,3 +18,4 @@ mod released;
 mod remote;
 mod restoring;
 mod server;
+mod standards;

@@ -11,16 +11,16 @@ use crate::desk::Desk;
 use crate::server::script_in;
 
 impl Desk {
-    fn item_shown(&self, name: &str) -> Value {
+    pub(crate) fn item_shown(&self, name: &str) -> Value {
         self.ok(&format!("item show {name} --json")).json().remove(0)
     }
 
-    fn names_from(&self, command: &str) -> Vec<String> {
+    pub(crate) fn names_from(&self, command: &str) -> Vec<String> {
         self.ok(&format!("{command} --json")).column("name")
     }
 
     /// Leaves only the preservation tier, and rebuilds from that.
-    fn rebuild_from_one_tier(&self) {
+    pub(crate) fn rebuild_from_one_tier(&self) {
         self.ok("preserve");
         let lose = "cd dal-store; rm -rf index.redb staging search tiers/display/containers";
         self.shell(lose).exits(0);

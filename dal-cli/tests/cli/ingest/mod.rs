@@ -13,7 +13,7 @@ mod names;
 mod packers;
 mod pipeline;
 mod rights;
-mod services;
+pub(crate) mod services;
 mod submissions;
 mod tars;
 mod zips;

@@ -3,7 +3,7 @@
 use super::rights::{PUBLIC, premis};
 use super::*;
 
-fn with_services(names: &str, tables: &str) -> String {
+pub(crate) fn with_services(names: &str, tables: &str) -> String {
     format!(
         "[ingest]\nservices = ['unpack', 'validate', 'identify', 'assign', {names}, 'archive', 'publish']\n{tables}"
     )

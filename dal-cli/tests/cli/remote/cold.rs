@@ -91,3 +91,18 @@ fn an_archived_blob_goes_cold_again_after_its_audit() {
     once_restored(&desk, "audit --all --tier vault").exits(0);
     assert_eq!(desk.dal(&format!("verify {id} --json")).column("result"), ["ok", "offline"]);
 }
+
+#[test]
+#[ignore = "needs moto"]
+fn identifying_formats_restores_nothing_unless_asked() {
+    let vault = place("MOTO") + "storage_class = 'GLACIER'\nrestore_days = 1";
+    let desk = Desk::with_config(&format!("[tiers.vault]\nrole = 'preservation'\n{vault}"));
+    desk.write("a.pdf", "%PDF-1.4");
+    desk.ok("put a.pdf --preserve");
+    std::thread::sleep(Duration::from_millis(2100));
+    desk.dal("formats identify").exits(4).says("--restore");
+    // A restore would be over by now.
+    std::thread::sleep(Duration::from_millis(2100));
+    desk.dal("formats identify --restore").exits(4).says("once their restores have ended");
+    once_restored(&desk, "formats identify --restore").exits(0).says("application/pdf");
+}

@@ -3,8 +3,11 @@
 //! Each states a value that no other does. One that failed may count or not.
 
 use dal_core::backend::stream_of;
-use dal_core::ingest::{DepositOptions, Ingest, Item, ItemId};
-use dal_core::{Amendment, ErrorKind, Metadata, Object, ObjectId, Result, Selection, Store};
+use dal_core::ingest::{DepositOptions, IdentifiedObject, Ingest, Item, ItemId};
+use dal_core::{
+    Amendment, ErrorKind, Metadata, Object, ObjectId, Observer, Result, Selection,
+    SignatureVersions, Store,
+};
 
 use super::traces::content;
 use crate::rig::watch;
@@ -14,6 +17,8 @@ pub(super) enum Correction {
     Amend(Box<Object>),
     /// Whether the name leaves the listings, or comes back.
     Remove(Box<Object>, bool),
+    /// Newer signatures are loaded, and run over the holdings.
+    Identify,
     NewItem,
     OfItem(ItemId, Kind),
 }
@@ -40,6 +45,10 @@ pub(super) struct Corrections {
     tried: Vec<Tried>,
     /// Each with its first name, which all that is said of it starts with.
     items: Vec<(ItemId, String)>,
+    /// The newest signatures whose loading was acknowledged.
+    signatures: Option<u32>,
+    /// Each object that was reported as identified, with the signatures that were used.
+    identified: Vec<(ObjectId, SignatureVersions)>,
 }
 
 impl Corrections {
@@ -48,9 +57,10 @@ impl Corrections {
         let kinds =
             [Describe, Rename, Move, Rights(true), Rights(false), Rights(false), Replace, Purge];
         let object = random.choice(objects.iter().take(3)).cloned().map(Box::new);
-        match (random.u8(..12), object, self.items.last()) {
+        match (random.u8(..13), object, self.items.last()) {
             (0..3, Some(object), _) => Correction::Amend(object),
             (3..5, Some(object), _) => Correction::Remove(object, random.u8(..3) > 0),
+            (12, ..) => Correction::Identify,
             (5, ..) | (_, _, None) => Correction::NewItem,
             (_, _, Some(&(item, _))) => Correction::OfItem(item, random.choice(kinds).unwrap()),
         }
@@ -61,7 +71,7 @@ impl Corrections {
             Correction::Amend(object) | Correction::Remove(object, _) => {
                 format!("of-{}-", object.id)
             }
-            Correction::NewItem => "box-".into(),
+            Correction::NewItem | Correction::Identify => "box-".into(),
             Correction::OfItem(item, _) => self.first_name(*item).into(),
         };
         let value = format!("{subject}{}-", self.tried.len());
@@ -100,6 +110,7 @@ impl Corrections {
                 };
                 return changed.map(drop);
             }
+            Correction::Identify => return self.identify(ingest).await,
             Correction::NewItem => {
                 deposit.publish = Some(vec!["public".parse()?]);
                 self.items.push((archive(ingest, deposit, value).await?, value.into()));
@@ -126,6 +137,26 @@ impl Corrections {
         }
     }
 
+    async fn identify(&mut self, ingest: &Ingest) -> Result<()> {
+        let version = self.tried.len() as u32;
+        let file = format!(
+            "<FFSignatureFile Version='{version}'><InternalSignatureCollection><InternalSignature ID='1'>\
+             <ByteSequence><SubSequence><Sequence>??</Sequence></SubSequence></ByteSequence>\
+             </InternalSignature></InternalSignatureCollection><FileFormatCollection>\
+             <FileFormat ID='1' PUID='any'><InternalSignatureID>1</InternalSignatureID></FileFormat>\
+             </FileFormatCollection></FFSignatureFile>"
+        );
+        ingest.load_signatures(file.into()).await?;
+        self.signatures = Some(version);
+        let (sender, reported) = std::sync::mpsc::channel();
+        let observer = Observer::new(move |found: IdentifiedObject| {
+            sender.send((found.id, found.identification.signatures)).unwrap()
+        });
+        let outcome = ingest.identify_formats(Default::default(), &observer.on_warning(drop)).await;
+        self.identified.extend(reported.try_iter());
+        outcome.map(drop)
+    }
+
     /// Whether a listing may lack the object.
     pub(super) fn may_hide(&self, id: ObjectId) -> bool {
         self.removals(id).next().is_some()
@@ -145,6 +176,10 @@ impl Corrections {
             let is_its = matches!(&tried.correction, Correction::Amend(object) if object.id == id);
             assert!(!is_its || info.object.meta.contains_key(&tried.value), "{tried:?} is lost");
         }
+        let known = info.object.identification.as_ref().map(|found| found.signatures);
+        for (_, signatures) in self.identified.iter().filter(|(object, _)| *object == id) {
+            assert!(known >= Some(*signatures), "the format of {id} is lost");
+        }
         let removals: Vec<_> = self.removals(id).collect();
         if let Some((last, leaves)) = removals.last().filter(|(last, _)| last.is_acknowledged) {
             let is_settled = is_linear || removals.iter().all(|(_, other)| other == leaves);
@@ -154,6 +189,7 @@ impl Corrections {
 
     /// Gives what no medium may say any more.
     pub(super) async fn check_items(&self, ingest: &Ingest, is_linear: bool) -> Vec<String> {
+        assert!(ingest.signature_versions().await.unwrap().binary >= self.signatures);
         let mut erased = Vec::new();
         for (id, name) in &self.items {
             let steps =
