@@ -9,6 +9,7 @@ import files
 import scale
 import searching
 import serving
+import standards
 from measure import Bench, output
 
 PARTS = {
@@ -19,6 +20,8 @@ PARTS = {
     "search": searching.run,
     "costs": costs.run,
     "ingest": scale.ingest,
+    "formats": standards.formats,
+    "ocfl": standards.ocfl,
 }
 VERSIONS = [
     "dal -V",
