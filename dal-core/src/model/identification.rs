@@ -25,10 +25,17 @@ words! {
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct SignatureVersions {
+    /// How often the store had been told to forget its signature files. A later result outranks an earlier.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub resets: u32,
     /// The version of the binary signatures.
     pub binary: Option<u32>,
     /// The version of the container signatures.
     pub container: Option<u32>,
+}
+
+fn is_zero(number: &u32) -> bool {
+    *number == 0
 }
 
 impl fmt::Display for SignatureVersions {

@@ -63,6 +63,10 @@ impl Signatures {
         let stated =
             answer.media_type.filter(|_| is_vague || answer.basis != Some(Basis::Extension));
         answer.media_type = stated.or(Some(plain_type.into()));
+        // A zip that is cut short matches no signature, and still starts as its extension says.
+        let begins_as_named =
+            infer::get(&start).map(|known| known.extension()) == extension.as_deref();
+        answer.wrong_extension &= answer.puid.is_some() || !begins_as_named;
         answer.signatures = self.versions;
         answer.incomplete = work.is_spent();
         Ok((answer, plain_type))
@@ -152,7 +156,7 @@ impl Signatures {
         let mut guesses = self.guesses(extension);
         let is_claimed = guesses.is_empty() && self.named(extension).next().is_some();
         let plain = self.binary.by_puid.get(PLAIN_TEXT).copied();
-        if let Some(plain) = plain.filter(|_| is_text(start))
+        if let Some(plain) = plain.filter(|_| is_text(&without_bells(start)))
             && (guesses.contains(&plain) || self.named(extension).next().is_none())
         {
             return self.answer([plain].into(), Basis::Text, extension);
@@ -177,6 +181,11 @@ fn extension_of(name: &str) -> Option<String> {
 
 fn has_no_controls(start: &[u8]) -> bool {
     start.iter().all(|byte| !byte.is_ascii_control() || b"\t\n\x0C\r\x1B".contains(byte))
+}
+
+/// Scripts and manual pages have bells, backspaces and vertical tabs.
+fn without_bells(start: &[u8]) -> Vec<u8> {
+    start.iter().copied().filter(|byte| !b"\x07\x08\x0B".contains(byte)).collect()
 }
 
 fn is_text(start: &[u8]) -> bool {
