@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use dal_core::ingest::{
     FormatHolding, Identified, IdentifiedObject, IdentifyOptions, SignatureFile,
 };
-use dal_core::operations::ListFormats;
+use dal_core::operations::{ListFormats, ResetSignatures};
 
 use crate::context::Context;
 use crate::exit::{Exit, Outcome};
@@ -21,6 +21,9 @@ pub(crate) enum Command {
         /// A binary or a container signature file, gzipped or not
         #[arg(required = true, value_name = "FILE")]
         files: Vec<PathBuf>,
+        /// First take all earlier files out of use, whatever versions they state
+        #[arg(long)]
+        reset: bool,
     },
     /// Identify the objects that the signatures in use have not seen
     Identify {
@@ -39,7 +42,7 @@ impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
         let output = &context.output;
         match self {
-            Self::Load { files } => load(&files, context).await,
+            Self::Load { files, reset } => load(&files, reset, context).await,
             Self::Identify { all, restore } => {
                 let mut options = IdentifyOptions::default();
                 (options.all, options.restore) = (all, restore);
@@ -64,14 +67,23 @@ fn read(path: &Path) -> dal_core::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-async fn load(paths: &[PathBuf], context: &Context) -> Outcome {
+async fn load(paths: &[PathBuf], reset: bool, context: &Context) -> Outcome {
     let files = paths.iter().map(|path| read(path)).collect::<dal_core::Result<Vec<_>>>()?;
     let (target, output) = (context.open_or_create().await?, &context.output);
-    let mut in_use = dal_core::SignatureVersions::default();
+    if reset {
+        target.run(ResetSignatures::new()).await?;
+    }
+    let (mut in_use, mut exit) = (None, Exit::Done);
     for (path, file) in paths.iter().zip(files) {
         let path = path.display();
-        let loaded =
-            target.load_signatures(file.into()).await.map_err(|error| error.context(&path))?;
+        let loaded = match target.load_signatures(file.into()).await {
+            Err(error) if error.is(dal_core::ErrorKind::Invalid) => {
+                terminal::error(error.context(&path));
+                exit = Exit::Failed;
+                continue;
+            }
+            outcome => outcome?,
+        };
         let SignatureFile { kind, version, signatures, skipped, .. } = &loaded;
         output.value(&loaded);
         output
@@ -81,8 +93,15 @@ async fn load(paths: &[PathBuf], context: &Context) -> Outcome {
                 "{path} has {skipped} more, which this DAL does not understand"
             ));
         }
-        in_use = loaded.in_use;
+        let newest = if kind == "binary" { loaded.in_use.binary } else { loaded.in_use.container };
+        if let Some(newest) = newest.filter(|newest| newest != version) {
+            terminal::warning(format_args!(
+                "{path} is not used, since the store has version {newest}: --reset takes that out of use"
+            ));
+        }
+        in_use = Some(loaded.in_use);
     }
+    let Some(in_use) = in_use else { return Ok(exit) };
     match (in_use.binary, in_use.container) {
         (None, _) => {
             terminal::warning("no format can be told until a binary signature file is loaded too")
@@ -97,7 +116,7 @@ async fn load(paths: &[PathBuf], context: &Context) -> Outcome {
             "The store uses {in_use}. `dal formats identify` runs them over the holdings."
         ));
     }
-    Ok(Exit::Done)
+    Ok(exit)
 }
 
 fn conclude(done: &Identified, restore: bool, output: &Output) -> Exit {

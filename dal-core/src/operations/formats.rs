@@ -4,7 +4,7 @@ use super::Operation;
 use super::arguments::arguments;
 use crate::backend::async_trait;
 use crate::ingest::{FormatHolding, Identified, IdentifiedObject, IdentifyOptions};
-use crate::{Concern, Observer, Repository, Result};
+use crate::{Concern, Observer, Repository, Result, SignatureVersions};
 
 #[async_trait]
 impl Operation for IdentifyOptions {
@@ -17,6 +17,27 @@ impl Operation for IdentifyOptions {
         observer: &Observer<IdentifiedObject>,
     ) -> Result<Identified> {
         repository.ingest()?.identify_formats(self, observer).await
+    }
+}
+
+arguments! {
+    /// Takes every signature file out of use, so that any can be loaded in their place.
+    ResetSignatures {}
+}
+
+#[async_trait]
+impl Operation for ResetSignatures {
+    type Report = ();
+    type Outcome = SignatureVersions;
+
+    async fn carry_out(
+        self,
+        repository: &Repository,
+        _: &Observer<()>,
+    ) -> Result<SignatureVersions> {
+        let ingest = repository.ingest()?;
+        ingest.reset_signatures().await?;
+        ingest.signature_versions().await
     }
 }
 

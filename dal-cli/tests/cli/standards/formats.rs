@@ -57,6 +57,10 @@ fn newer_signatures_run_over_old_holdings_and_a_rebuild_keeps_both() {
     {
         desk.ok(command).says("fmt/2");
     }
+    desk.ok("formats load v1.xml").says("--reset");
+    desk.ok("formats load v1.xml --reset");
+    assert_eq!(identified(&desk, "")[0], "a.mag fmt/1");
+    desk.ok("stat a.mag").says("fmt/1,");
     desk.ok("purge a.mag --reason law --yes");
     assert_eq!(desk.ok("formats ls --json").column("name"), ["application/pdf"]);
     desk.shell("! grep -rq image/x-magic dal-store/tiers dal-store/staging").exits(0);

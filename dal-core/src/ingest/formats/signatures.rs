@@ -13,10 +13,13 @@ use crate::pronom::{self, Document, Signatures};
 use crate::store::NewFacts;
 use crate::{Digest, Error, Result, SignatureVersions};
 
-/// By `<kind>/<the XML's digest>`. It is recorded after its pieces.
+/// By `<resets before it>/<kind>/<the XML's digest>`. It is recorded after its pieces.
 const FILE: &str = "signature-file";
 /// By `<the gzip's digest>/<number>`: a piece of the gzip, in hex.
 const PIECE: &str = "signature-piece";
+
+/// By id: how many resets were before it.
+const RESET: &str = "signature-reset";
 
 const PIECE_BYTES: usize = 64 << 10;
 
@@ -58,7 +61,7 @@ struct Kept {
 
 #[derive(Default)]
 pub(super) struct InUse {
-    files: [Option<Kept>; 2],
+    files: (u32, [Option<Kept>; 2]),
     signatures: Arc<Signatures>,
 }
 
@@ -76,9 +79,10 @@ impl Ingest {
             Ok((describe(&document, &xml), gzip))
         })
         .await?;
-        let key = format!("{}/{}", loaded.kind, loaded.sha256);
+        let resets = self.resets().await?;
+        let key = format!("{resets}/{}/{}", loaded.kind, loaded.sha256);
         let known = self.store.facts::<Kept>(FILE).get(&key).await?;
-        let generation = self.signature_files(&loaded.kind).await?.len();
+        let generation = self.signature_files(resets, &loaded.kind).await?.len();
         let kept = Kept { version: loaded.version, generation, gzip: Digest::of(&gzip) };
         // The container with its pieces may have been lost.
         if self.gzip_of(known.as_ref().unwrap_or(&kept)).await?.is_none() {
@@ -101,19 +105,42 @@ impl Ingest {
         Ok(loaded)
     }
 
+    /// Takes every signature file out of use, so that one which states too high a version can be
+    /// followed by the right one. Results stay until their objects are identified again.
+    pub async fn reset_signatures(&self) -> Result<()> {
+        let mut reset = NewFacts::default();
+        reset.add(RESET, self.store.new_id::<uuid::Uuid>(), &self.resets().await?);
+        self.store.record_facts(reset).await
+    }
+
+    /// Two histories that each reset once have done it once.
+    async fn resets(&self) -> Result<u32> {
+        Ok(self
+            .store
+            .facts::<u32>(RESET)
+            .all("")
+            .await?
+            .into_iter()
+            .max()
+            .map_or(0, |before| before + 1))
+    }
+
     /// The versions of the signatures in use.
     pub async fn signature_versions(&self) -> Result<SignatureVersions> {
-        let [binary, container] = self.newest_files().await?.map(|file| Some(file?.version));
-        Ok(SignatureVersions { binary, container })
+        let (resets, files) = self.newest_files().await?;
+        let [binary, container] = files.map(|file| Some(file?.version));
+        Ok(SignatureVersions { resets, binary, container })
     }
 
-    async fn signature_files(&self, kind: &str) -> Result<Vec<Kept>> {
-        self.store.facts(FILE).all(&format!("{kind}/")).await
+    async fn signature_files(&self, resets: u32, kind: &str) -> Result<Vec<Kept>> {
+        self.store.facts(FILE).all(&format!("{resets}/{kind}/")).await
     }
 
-    async fn newest_files(&self) -> Result<[Option<Kept>; 2]> {
-        let newest = async |kind| self.signature_files(kind).await.map(|all| all.into_iter().max());
-        Ok([newest(BINARY).await?, newest(CONTAINER).await?])
+    async fn newest_files(&self) -> Result<(u32, [Option<Kept>; 2])> {
+        let resets = self.resets().await?;
+        let newest =
+            async |kind| self.signature_files(resets, kind).await.map(|all| all.into_iter().max());
+        Ok((resets, [newest(BINARY).await?, newest(CONTAINER).await?]))
     }
 
     /// `None` unless it is whole.
@@ -128,7 +155,8 @@ impl Ingest {
         let mut in_use = self.parts.formats.signatures.lock().await;
         if in_use.files != files {
             let mut signatures = Signatures::default();
-            for file in files.iter().flatten() {
+            signatures.versions.resets = files.0;
+            for file in files.1.iter().flatten() {
                 let gzip = self.gzip_of(file).await?.ok_or_else(|| {
                     Error::other(format!(
                         "a part of the signature file of version {} is lost: run `dal formats load` again",

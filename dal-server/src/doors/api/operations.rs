@@ -8,11 +8,11 @@ use dal_core::operations::{
     Amend, Commit, Compare, DeleteDeposit, DescribeItem, FindItems, GetContainer, GetDeposit,
     GetImportedItem, GetItem, GetStatus, GetTransaction, ListFormats, ListLosses, ListTransactions,
     Log, Membership, MoveItem, NameHistory, PlaceOf, Prepare, PublishItem, RemoveNames, RenameItem,
-    Resolve, ResolveItem, RetryDeposit, Rollback, Stat, WithdrawItem,
+    ResetSignatures, Resolve, ResolveItem, RetryDeposit, Rollback, Stat, WithdrawItem,
 };
 use dal_core::{
     Comparison, Container, Event, FindOptions, Found, NameEvent, NamesChanged, Object, ObjectInfo,
-    Status, Transaction,
+    SignatureVersions, Status, Transaction,
 };
 
 use super::call::calls;
@@ -38,6 +38,8 @@ calls! {
 
     /// The holdings by format
     "GET /v1/formats", Own(Read) => ListFormats, 200 [FormatHolding];
+    /// Take every signature file out of use
+    "DELETE /v1/formats/signatures", Whole(Admin) => ResetSignatures, 200 SignatureVersions;
 
     /// The newest object of a name
     "GET /v1/names", Own(Read) => Resolve, 200 Object;
