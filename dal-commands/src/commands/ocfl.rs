@@ -1,10 +1,14 @@
 //! `dal ocfl`
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use dal_core::ingest::ocfl::{self, Exported, Imported, LeftOut, OcflVersion, StorageRoot};
+use dal_core::ingest::ocfl::{
+    self, Exported, ImportOptions, Imported, LeftOut, OcflVersion, StorageRoot,
+};
 use dal_core::ingest::{ItemId, ItemQuery};
-use dal_core::{Contractor, ErrorKind};
+use dal_core::{Contractor, Error, ErrorKind};
 use futures::{StreamExt, TryStreamExt};
 
 use super::preserve::preserve;
@@ -26,6 +30,9 @@ pub(crate) enum Command {
         /// Whose they are [default: the token's, or "default"]
         #[arg(long, value_name = "C")]
         contractor: Option<Contractor>,
+        /// Also the objects whose items were purged, which are otherwise refused
+        #[arg(long)]
+        even_purged: bool,
         /// Then preserve, as `dal preserve` does
         #[arg(long)]
         preserve: bool,
@@ -47,11 +54,15 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
         match self {
-            Self::Import { path, contractor, preserve } => {
-                import(&path, contractor.unwrap_or_default(), preserve, context).await
+            Self::Import { path, contractor, even_purged, preserve } => {
+                let mut options = ImportOptions::default();
+                (options.contractor, options.even_purged) =
+                    (contractor.unwrap_or_default(), even_purged);
+                import(&path, &options, preserve, context).await
             }
             Self::Export { folder, items, contractor } => {
                 let target = context.open().await?;
+                require_outside_store(&folder, context)?;
                 export(&folder, chosen(&target, &items, contractor).await?, &target, context).await
             }
         }
@@ -60,7 +71,7 @@ impl Command {
 
 async fn import(
     path: &Path,
-    contractor: Contractor,
+    options: &ImportOptions,
     then_preserve: bool,
     context: &Context,
 ) -> Outcome {
@@ -72,7 +83,10 @@ async fn import(
         local.ingest.await_idle().await;
     }
     let bar = Bar::new("Importing");
-    let observer = output.observer(&bar.progress, |output, object: Imported| {
+    let added = Arc::new(AtomicU64::new(0));
+    let counted = added.clone();
+    let observer = output.observer(&bar.progress, move |output, object: Imported| {
+        counted.fetch_add(object.added.into(), Relaxed);
         let path = &object.path;
         object
             .warnings
@@ -86,13 +100,13 @@ async fn import(
             None => output.row(&object),
         }
     });
-    let refused = ocfl::import(target.depositary(), path, &contractor, &observer).await?;
+    let refused = ocfl::import(target.depositary(), path, options, &observer).await?;
     drop(bar);
     let mut exit = Exit::Done;
     if then_preserve {
         output.flush();
         exit = preserve(&target, output, |_, _| ()).await?;
-    } else {
+    } else if added.load(Relaxed) > 0 {
         output.line("What was added is in staging. `dal preserve` copies it to the tiers.");
     }
     if refused > 0 {
@@ -103,6 +117,28 @@ async fn import(
         exit = exit.max(Exit::Failed);
     }
     Ok(exit)
+}
+
+/// In the DIP area it would publish what may not be.
+fn require_outside_store(folder: &Path, context: &Context) -> Outcome<()> {
+    let Ok(config) = context.config() else { return Ok(()) };
+    let place = std::path::absolute(folder)?
+        .ancestors()
+        .find_map(|own| own.canonicalize().ok())
+        .unwrap_or_default();
+    let areas = config.areas();
+    let own = config.local_paths().into_iter().chain([areas.dip, areas.ingest]);
+    let mut own = own.filter_map(|path| path.canonicalize().ok());
+    // A store can be the working folder itself.
+    let working = std::env::current_dir()?;
+    match own.find(|path| place.starts_with(path) && !working.starts_with(path)) {
+        Some(path) => Err(Error::new(
+            ErrorKind::Refused,
+            format!("{} is the store's own: export elsewhere", path.display()),
+        )
+        .into()),
+        None => Ok(()),
+    }
 }
 
 async fn chosen(
@@ -117,8 +153,15 @@ async fn chosen(
     }
     if named.is_empty() {
         let mut query = ItemQuery::default();
-        query.contractor = contractor;
+        query.contractor = contractor.clone();
         ids = target.items(query).map_ok(|item| item.id).try_collect().await?;
+    }
+    if let Some(contractor) = contractor.filter(|_| ids.is_empty()) {
+        return Err(Error::new(
+            ErrorKind::NotFound,
+            format!("the contractor {contractor} has no item"),
+        )
+        .into());
     }
     if ids.is_empty() {
         terminal::warning(
@@ -145,7 +188,7 @@ async fn export(folder: &Path, items: Vec<ItemId>, target: &Target, context: &Co
                     let (name, path) =
                         (&exported.name, path.as_deref().unwrap_or("a file of its package"));
                     terminal::warning(format_args!(
-                        "{name}, {version}: {path} is left out, since {reason}"
+                        "{name}, from {version} on: {path} is left out, with any other path of the same object, since {reason}"
                     ));
                 }
                 output.row(&exported);

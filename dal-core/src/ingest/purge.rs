@@ -88,7 +88,8 @@ impl Ingest {
             if let Some((id, paths)) = paths.iter().find(|(_, paths)| paths.len() > 1) {
                 return Err(Error::refused(format!(
                     "object {id} is several files of item {item}, and a purge would take them all: {}. \
-                     First take out those that must go, with `dal ingest --replace`",
+                     To keep any of them, do not purge, and drop the others with `dal ingest --replace`. \
+                     To destroy these bytes, first drop all but one in that way",
                     super::ledger::some_of(paths, paths.len())
                 )));
             }

@@ -5,7 +5,7 @@ use super::arguments::arguments;
 use crate::backend::async_trait;
 use crate::ingest::ocfl::Depositary;
 use crate::ingest::{DepositId, DepositInfo, Item, ItemDetail, ItemId, Publication, Published};
-use crate::{Concern, Contractor, Error, Observer, Repository, Result};
+use crate::{Concern, Contractor, Error, ErrorKind, Observer, Repository, Result};
 
 arguments! {
     /// One deposit, as it is now.
@@ -137,9 +137,17 @@ impl Operation for GetImportedItem {
 
     async fn carry_out(self, repository: &Repository, _: &Observer<()>) -> Result<Item> {
         let contractor = self.contractor.or(repository.contractor().cloned()).unwrap_or_default();
+        let absent = || Error::not_found(format!("there is no item {:?}", self.name));
         if !repository.reaches(&contractor) {
-            return Err(Error::not_found(format!("there is no item {:?}", self.name)));
+            return Err(absent());
         }
-        repository.ingest()?.imported_item(&contractor, &self.name).await
+        match repository.ingest()?.imported_item(&contractor, &self.name).await {
+            Ok(item) if !repository.reaches(&item.contractor) => Err(absent()),
+            // A contractor is told of no tombstone's author or reason.
+            Err(error) if error.is(ErrorKind::Purged) && repository.contractor().is_some() => {
+                Err(Error::new(ErrorKind::Purged, "its item was purged"))
+            }
+            outcome => outcome,
+        }
     }
 }

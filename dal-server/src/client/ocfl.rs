@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use dal_core::backend::{ByteStream, async_trait};
-use dal_core::ingest::ocfl::{self, Depositary, Imported};
+use dal_core::ingest::ocfl::{self, Depositary, ImportOptions, Imported};
 use dal_core::ingest::{DepositId, DepositInfo, DepositOptions, Item, ItemId};
 use dal_core::operations::GetImportedItem;
 use dal_core::{Contractor, Observer, Result};
@@ -16,10 +16,10 @@ impl Client {
     pub async fn import_ocfl(
         &self,
         path: &Path,
-        contractor: &Contractor,
+        options: &ImportOptions,
         observer: &Observer<Imported>,
     ) -> Result<u64> {
-        ocfl::import(self, path, contractor, observer).await
+        ocfl::import(self, path, options, observer).await
     }
 
     /// An item as an OCFL object, in a tar that a [`StorageRoot`](ocfl::StorageRoot) takes.

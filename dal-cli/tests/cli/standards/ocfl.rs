@@ -158,3 +158,32 @@ fn any_other_item_has_a_version_for_each_package_and_a_loss_stops_only_its_own()
     desk.dal(&format!("repair --accept-loss {lost} --reason rot --yes"));
     desk.ok("ocfl export all").says("it is lost");
 }
+
+#[test]
+fn another_import_follows_a_move_respects_a_purge_and_tells_of_new_logs() {
+    let desk = Desk::new();
+    write_object(&desk, "object", "qzid", &STATES[..1]);
+    desk.ok("ocfl import object");
+    desk.ok("item move qzid --contractor library");
+    write_object(&desk, "object", "qzid", &STATES[..2]);
+    assert_eq!(desk.ok("ocfl import object --json").column("added"), ["1"]);
+    desk.write("object/logs/late.log", "later");
+    desk.ok("ocfl import object").says("its logs or extensions have changed");
+    desk.dal("ocfl export dal-store/areas/dip/public/x").exits(1).says("the store's own");
+
+    desk.ok("item purge qzid --reason law --yes");
+    desk.shell("! grep -rq qzid dal-store/tiers dal-store/staging").exits(0);
+    desk.rebuild_from_one_tier();
+    desk.dal("ocfl import object").exits(1).says("was purged");
+    assert_eq!(desk.ok("ocfl import object --even-purged --json").column("added"), ["2"]);
+}
+
+#[test]
+fn the_log_of_an_earlier_export_comes_out_of_the_next_store_too() {
+    let desk = Desk::new();
+    desk.write("a.txt", "a");
+    desk.shell("dal ingest a.txt --meta title=Bees; dal ocfl export first; rm -r dal-store; dal ocfl import first").exits(0);
+    let logs = desk.tree(exported(&desk, "second", "").join("logs"));
+    assert_eq!(logs.len(), 2);
+    assert!(String::from_utf8_lossy(&logs[std::path::Path::new("dal-item.json")]).contains("Bees"));
+}

@@ -156,7 +156,9 @@ impl Items {
             let key = format!("{TOMBSTONE}/{id}/{}", store.new_id::<uuid::Uuid>());
             (key, Json::of(&ItemTombstone { id: *id, ..tombstone.clone() }))
         };
-        Ok(Erasure { facts, last: ids.iter().filter(|_| is_first).map(each).collect() })
+        let mut last = self.marks_of_import(tombstone.id, packages).await?;
+        last.extend(ids.iter().filter(|_| is_first).map(each));
+        Ok(Erasure { facts, last })
     }
 
     async fn name_facts(&self, id: ItemId, ids: &[ItemId]) -> Result<Vec<(String, Json)>> {

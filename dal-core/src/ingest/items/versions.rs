@@ -5,12 +5,20 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::layout::{self, Place};
 use super::{BY_IDENTIFIER, ItemFile, ItemId, Items, Kept, PACKAGE, Package, package_key};
+use crate::format::record::Json;
 use crate::ingest::deposit::fitting_name;
 use crate::ingest::description::identifiers;
 use crate::ingest::ledger::Ledger;
 use crate::ingest::ocfl::Entry;
 use crate::ingest::{FileRole, SipFile};
 use crate::{Contractor, Digest, Error, Health, Name, Object, ObjectId, Result};
+
+/// By `<the digest of a contractor and a name>/<item>`: an imported item that was purged.
+const PURGED_IMPORT: &str = "purged-import";
+
+fn key_of_import(contractor: &Contractor, name: &str) -> String {
+    format!("{}/", Digest::of(format!("{contractor}/{name}")))
+}
 
 impl Package {
     /// What its item can be found by. An imported one keeps its first name as that, whatever it is called later.
@@ -22,21 +30,52 @@ impl Package {
 }
 
 impl Items {
-    /// The contractor's item that was imported under this name, or else the one that has it.
+    /// The item that was imported under this name for the contractor, wherever it has moved since, or
+    /// else the one that has the name. It fails if there is none since that item was purged.
     pub(crate) async fn imported_as(
         &self,
         contractor: &Contractor,
         name: &str,
     ) -> Result<Option<ItemId>> {
         let prefix = &format!("{}/", Digest::of(format!("ocfl:{name}")));
+        let mut moved = None;
         for id in self.store.facts::<ItemId>(BY_IDENTIFIER).all(prefix).await? {
-            if let Some(item) =
-                self.find_item(id).await?.filter(|item| item.contractor == *contractor)
-            {
+            let Some(item) = self.find_item(id).await? else { continue };
+            if item.contractor == *contractor {
                 return Ok(Some(item.id));
             }
+            moved = moved.or(self.all_names(id).await?.1.contains(contractor).then_some(item.id));
         }
-        Ok(self.item_named(contractor, name).await?.map(|item| item.id))
+        if let Some(id) = moved.or(self.item_named(contractor, name).await?.map(|item| item.id)) {
+            return Ok(Some(id));
+        }
+        for id in
+            self.store.facts::<ItemId>(PURGED_IMPORT).all(&key_of_import(contractor, name)).await?
+        {
+            self.tombstone(id).await?.map_or(Ok(()), |tombstone| Err(tombstone.as_error()))?;
+        }
+        Ok(None)
+    }
+
+    /// What keeps the next import from bringing a purged item back. It has the name only as a digest.
+    pub(super) async fn marks_of_import(
+        &self,
+        id: ItemId,
+        packages: &[Package],
+    ) -> Result<Vec<(String, Json)>> {
+        let Some(version) = packages.iter().find_map(|package| package.ocfl.as_ref()) else {
+            return Ok(Vec::new());
+        };
+        let key = |contractor| {
+            format!("{PURGED_IMPORT}/{}{id}", key_of_import(contractor, &fitting_name(&version.id)))
+        };
+        Ok(self
+            .all_names(id)
+            .await?
+            .1
+            .iter()
+            .map(|contractor| (key(contractor), Json::of(&id)))
+            .collect())
     }
 
     async fn brought_by(&self, package: &Package) -> Result<(Vec<ItemFile>, u64)> {

@@ -119,6 +119,11 @@ impl Iterator for Discovery {
                 Ok(entries) => entries,
                 Err(error) => return Some((folder, Err(error))),
             };
+            // One that has lost its inventory too is one fault, and not one for each version.
+            if entries.folders.iter().any(|own| own.ends_with("v1") && own.join("content").is_dir())
+            {
+                return Some((folder, Ok(())));
+            }
             self.waiting.extend(entries.folders);
             if let Some(name) = entries.others.first() {
                 let says = format!("E072: {name:?} is part of no object, and is not imported");

@@ -62,6 +62,16 @@ impl Depositary for Ingest {
     }
 }
 
+/// How to import.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ImportOptions {
+    /// Whose the objects are.
+    pub contractor: Contractor,
+    /// Also import those whose items were purged, which are otherwise refused.
+    pub even_purged: bool,
+}
+
 /// What became of one object, or of a place in a storage root that is none.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -95,7 +105,7 @@ pub struct Imported {
 pub async fn import(
     depositary: &dyn Depositary,
     path: &Path,
-    contractor: &Contractor,
+    options: &ImportOptions,
     observer: &Observer<Imported>,
 ) -> Result<u64> {
     let given = path.to_owned();
@@ -104,7 +114,7 @@ pub async fn import(
     let step = async |mut discovery: Discovery| {
         blocking(move || Ok(discovery.next().map(|found| (found, discovery)))).await.ok()?
     };
-    let importer = &Importer { depositary, contractor, observer };
+    let importer = &Importer { depositary, options, observer };
     let each = |(folder, verdict): (PathBuf, Result<()>)| async move {
         let mut imported = Imported { path: shown(&folder), ..Imported::default() };
         let outcome = async {
@@ -135,7 +145,7 @@ pub async fn import(
 
 struct Importer<'a> {
     depositary: &'a dyn Depositary,
-    contractor: &'a Contractor,
+    options: &'a ImportOptions,
     observer: &'a Observer<Imported>,
 }
 
@@ -148,7 +158,15 @@ impl Importer<'_> {
         .await?;
         let name = fitting_name(&object.inventory.id);
         let mut item = self.item(&name, imported).await?;
-        if faults.count() == 0 && item.as_ref().is_some_and(|item| has_all_of(item, &object)) {
+        if let Some(item) =
+            item.as_ref().filter(|item| faults.count() == 0 && has_all_of(item, &object))
+        {
+            let head = imported_versions(item).nth(object.inventory.versions.len() - 1).cloned();
+            let beside = blocking(move || object.logs_and_extensions()).await?;
+            if beside.is_some() && head.is_some_and(|head| head.beside != beside) {
+                let says = "its logs or extensions have changed, and are stored only along with a new version";
+                imported.warnings.push(says.into());
+            }
             return Ok(());
         }
         let progress = self.observer.progress().clone();
@@ -162,7 +180,8 @@ impl Importer<'_> {
         let mut done = versions_in(item.as_ref(), &submissions)?;
         while done < submissions.count() {
             let meant = imported.item.map_or(name.clone(), |id| id.to_string());
-            match self.deposit(&submissions, done + 1, meant, imported).await {
+            let owner = item.as_ref().map_or(&self.options.contractor, |item| &item.contractor);
+            match self.deposit(&submissions, done + 1, (owner, meant), imported).await {
                 Ok(()) => done += 1,
                 // An earlier import may have been at it still.
                 Err(error) => {
@@ -178,7 +197,15 @@ impl Importer<'_> {
     }
 
     async fn item(&self, name: &str, imported: &mut Imported) -> Result<Option<Item>> {
-        let item = if_found(self.depositary.imported_item(self.contractor, name).await)?;
+        let item =
+            match if_found(self.depositary.imported_item(&self.options.contractor, name).await) {
+                Err(error) if error.is(ErrorKind::Purged) && self.options.even_purged => None,
+                Err(error) if error.is(ErrorKind::Purged) => {
+                    let next = "Delete it at the source, or bring it back with --even-purged";
+                    return Err(Error::refused(format!("{error}. {next}")));
+                }
+                found => found?,
+            };
         if let Some(Item { id, name, packages, .. }) = &item {
             (imported.item, imported.name) = (Some(*id), Some(name.clone()));
             imported.packages = Some(packages.len() as u32);
@@ -190,14 +217,14 @@ impl Importer<'_> {
         &self,
         submissions: &Arc<Submissions>,
         number: u32,
-        name: String,
+        (contractor, name): (&Contractor, String),
         imported: &mut Imported,
     ) -> Result<()> {
         let own = submissions.clone();
         let (content, version) =
             blocking(move || Ok((own.tar(number)?, own.version(number).version))).await?;
         let mut options = DepositOptions::of_file(version.parse()?);
-        options.contractor = self.contractor.clone();
+        options.contractor = contractor.clone();
         options.packaging = packaging::OCFL.into();
         options.choose_name(name);
         let deposit = self.depositary.deposit_and_wait(content, options).await?;
@@ -246,7 +273,7 @@ fn versions_in(item: Option<&Item>, submissions: &Submissions) -> Result<u32> {
             _ => "was not imported from this object",
         };
         return Err(Error::refused(format!(
-            "{} would be package {number} of the item {:?} ({}), which {cause}. Nothing is overwritten: \
+            "{} would be package {number} of the item {:?} ({}), and that package {cause}. To keep both, \
              import the object for another --contractor",
             version.version, item.name, item.id
         )));

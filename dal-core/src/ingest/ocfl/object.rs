@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 
 use super::faults::Faults;
 use super::inventory::{Inventory, SPECIFICATIONS, number_of};
-use super::{INVENTORY, MAX_INVENTORY_BYTES, OBJECT_DECLARATION};
+use super::version::fingerprint;
+use super::{INVENTORY, LOG, MAX_INVENTORY_BYTES, OBJECT_DECLARATION};
 use crate::ingest::bag::Algorithm;
-use crate::ingest::disk::at;
+use crate::ingest::disk::{at, measure};
 use crate::ingest::unpack::walk;
 use crate::{Digest, Error, Result};
 
@@ -113,6 +114,17 @@ pub(super) fn read_inventory(
 }
 
 impl SourceObject {
+    /// What [`OcflVersion::beside`](super::OcflVersion::beside) is for it.
+    pub(super) fn logs_and_extensions(&self) -> Result<Option<Digest>> {
+        let all = below(&self.files, "extensions/").chain(below(&self.files, "logs/"));
+        let mut files = Vec::new();
+        // Each export adds that one.
+        for path in all.filter(|path| !path.starts_with(LOG)) {
+            files.push((path.as_str(), measure(&self.folder.join(path))?.1.to_string()));
+        }
+        Ok((!files.is_empty()).then(|| fingerprint(files.into_iter())))
+    }
+
     /// `faults` has what is wrong with it so far. It fails if the inventory cannot be relied on.
     pub(super) fn open(folder: &Path, faults: &mut Faults) -> Result<Self> {
         let listing = Listing::of(folder, faults)?;

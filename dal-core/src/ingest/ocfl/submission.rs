@@ -30,6 +30,7 @@ impl Inventory {
 pub(super) struct Submissions {
     object: SourceObject,
     verified: Verified,
+    beside: Option<Digest>,
     /// For each entry of the manifest, the number of the first version that has it, and its first path there.
     firsts: HashMap<usize, (u32, String)>,
     /// For each entry of the manifest, by algorithm.
@@ -61,7 +62,7 @@ impl Submissions {
                 }
             }
         }
-        let all = Self { object, verified, firsts, fixity };
+        let all = Self { beside: object.logs_and_extensions()?, object, verified, firsts, fixity };
         match (1..=all.count())
             .map(|number| all.version(number))
             .find(|own| own.bytes() > OcflVersion::MAX_BYTES)
@@ -89,6 +90,7 @@ impl Submissions {
             user: version.user.clone(),
             algorithm: inventory.algorithm.clone(),
             stated: inventory.stated(version),
+            beside: self.beside.filter(|_| number == self.count()),
             content: fingerprint(version.state.iter().map(|(path, at)| (&**path, sha256(*at)))),
         }
     }

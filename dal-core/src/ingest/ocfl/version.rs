@@ -42,6 +42,9 @@ pub struct OcflVersion {
     pub stated: Digest,
     /// A digest of its paths with their files' SHA-256.
     pub content: Digest,
+    /// A digest of the object's logs and extensions, if it had any and this was its newest version.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub beside: Option<Digest>,
 }
 
 impl OcflVersion {

@@ -6,12 +6,12 @@ use bytes::Bytes;
 use futures::TryStreamExt;
 use serde::Serialize;
 
-use super::INVENTORY;
 use super::export::{Exported, LeftOut, OBJECT, REPORT};
 use super::inventory::type_of;
 use super::members::whole;
 use super::root::place_of;
 use super::version::{OcflUser, Record};
+use super::{INVENTORY, LOG};
 use crate::ingest::bag::Algorithm;
 use crate::ingest::items::layout::Place;
 use crate::ingest::unpack::folders_of;
@@ -20,8 +20,6 @@ use crate::{Content, Digest, Error, ErrorKind, Name, Object, ObjectId, Result};
 
 /// Where a version that was not imported has what converters made.
 const CONVERTED: &str = ".dal/converted/";
-/// What OCFL has no place for: the item's name, its contractor, its description and its rights.
-const LOG: &str = "logs/dal-item.json";
 
 #[derive(Default, Serialize)]
 #[serde(rename_all = "camelCase")]
@@ -59,6 +57,8 @@ pub(super) struct Writer<'a> {
     record: HashMap<Digest, (String, BTreeMap<String, String>)>,
     given_up: HashSet<ObjectId>,
     left_out: Vec<LeftOut>,
+    /// The path of its own log.
+    log: String,
 }
 
 /// OCFL's paths are text, so a name that is not UTF-8 keeps its escapes.
@@ -88,6 +88,7 @@ impl<'a> Writer<'a> {
             record: HashMap::new(),
             given_up: HashSet::new(),
             left_out: Vec::new(),
+            log: format!("{LOG}.json"),
         }
     }
 
@@ -250,15 +251,18 @@ impl<'a> Writer<'a> {
     }
 
     /// The logs and extensions that the object had when it was last imported.
-    pub(super) async fn beside(&self) -> Result<Vec<(String, Object)>> {
+    pub(super) async fn beside(&mut self) -> Result<Vec<(String, Object)>> {
         let newest = self.item.packages.iter().rfind(|package| package.ocfl.is_some());
         let Some(newest) = newest else { return Ok(Vec::new()) };
         let mut files = self.tag_files(newest, Record::BESIDE).await?;
         files.retain(|(path, _)| {
             let is_extension = path.starts_with("extensions/") && path.matches('/').count() > 1;
-            is_extension
-                || path.starts_with("logs/") && !format!("{path}/").starts_with(&format!("{LOG}/"))
+            is_extension || path.starts_with("logs/")
         });
+        // It has been through another store before.
+        if files.iter().any(|(path, _)| path.starts_with(&self.log)) {
+            self.log = format!("{LOG}-{}.json", self.ingest.store.new_id::<uuid::Uuid>());
+        }
         Ok(files)
     }
 
@@ -282,7 +286,7 @@ impl<'a> Writer<'a> {
             versions: packages.len() as u32,
             left_out: self.left_out,
         };
-        let log = whole(&format!("{OBJECT}{LOG}"), format!("{log:#}\n").as_bytes());
+        let log = whole(&format!("{OBJECT}{}", self.log), format!("{log:#}\n").as_bytes());
         Ok([log, whole(REPORT, serde_json::json!(report).to_string().as_bytes())].concat().into())
     }
 }
