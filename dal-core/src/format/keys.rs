@@ -114,6 +114,8 @@ pub(crate) mod staging {
     pub(crate) const VARIANTS: Folder = Folder("variants");
     /// Files that were given to heal lost objects, each under its SHA-256.
     pub(crate) const ORIGINALS: Folder = Folder("originals");
+    /// Parts of uploads that are not finished, each as `<upload>.<piece>`.
+    pub(crate) const PIECES: Folder = Folder("pieces");
     /// Empty files whose names say whose staging this is, and which container left it last.
     pub(crate) const NODE: Folder = Folder("node");
 

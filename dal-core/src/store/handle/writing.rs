@@ -12,7 +12,7 @@ impl Store {
     /// If `body` yields an error, or the caller gives up while it is being read, nothing is stored.
     pub async fn put(&self, body: ByteStream, options: PutOptions) -> Result<Object> {
         self.parts.ready_to_write().await?;
-        self.parts.putter.put(body, options, &self.who).await
+        self.parts.putter.put(body, options, None, &self.who).await
     }
 
     /// Stores bytes that are in memory.

@@ -5,6 +5,7 @@ mod journal;
 mod lane;
 mod loose;
 mod options;
+mod pieces;
 mod pool;
 mod put;
 mod recovery;
@@ -16,6 +17,7 @@ mod transactions;
 
 pub(crate) use journal::Journal;
 pub use options::PutOptions;
+pub use pieces::Piece;
 pub(crate) use put::Putter;
 pub(crate) use replay::Replay;
 pub use transactions::BeginOptions;

@@ -15,10 +15,14 @@ use crate::backend::ByteStream;
 use crate::format::cursor::Cursor;
 use crate::format::object::{BLOCK, Measure};
 use crate::format::record::Record;
-use crate::{Digest, Error, Object, Packing, Result, TxId};
+use crate::model::amendment;
+use crate::{Digest, Error, Metadata, Object, Packing, Result, TxId};
 
 /// The most objects of over one block that can arrive at once. Each has a lane or a file open.
 const MAX_UPLOADS: usize = 256;
+
+/// Adds to an object's metadata what is known only once its bytes have passed.
+pub(crate) type Describe = Box<dyn FnOnce(&mut Metadata) + Send + Sync>;
 
 /// An object on its way in.
 pub(super) struct Upload {
@@ -26,6 +30,7 @@ pub(super) struct Upload {
     pub(super) object: Object,
     pub(super) size: Option<u64>,
     sha256: Option<Digest>,
+    describe: Option<Describe>,
     pub(super) measure: Measure,
 }
 
@@ -42,7 +47,7 @@ impl Upload {
     }
 
     /// The object, with no place yet, and its block table, if its bytes are what was stated.
-    pub(super) fn finish(self, now: Timestamp) -> Result<(Object, Bytes)> {
+    pub(super) fn finish(mut self, now: Timestamp) -> Result<(Object, Bytes)> {
         let found = self.measure.finish();
         if let Some(stated) = self.size.filter(|&stated| stated != found.size) {
             return Err(Error::invalid(format!(
@@ -52,6 +57,10 @@ impl Upload {
         }
         if let Some(stated) = self.sha256.filter(|&stated| stated != found.sha256) {
             return Err(Error::wrong_digest("SHA-256", found.sha256, stated));
+        }
+        if let Some(describe) = self.describe {
+            describe(&mut self.object.meta);
+            amendment::require_valid(&self.object.meta)?;
         }
         let object = Object {
             size: found.size,
@@ -115,6 +124,7 @@ impl Putter {
         &self,
         body: ByteStream,
         options: PutOptions,
+        describe: Option<Describe>,
         who: &str,
     ) -> Result<Object> {
         options.validate()?;
@@ -126,7 +136,7 @@ impl Putter {
         let PutOptions { name, tx, size, sha256, modified, mode, meta, .. } = options;
         let object =
             Object { id, name, tx, modified, mode, meta, who: who.into(), ..Object::default() };
-        let mut upload = Upload { object, size, sha256, measure: Measure::new(id) };
+        let mut upload = Upload { object, size, sha256, describe, measure: Measure::new(id) };
 
         let mut rest = Cursor::new(body, 0);
         let first = rest.take(BLOCK).await?;
