@@ -56,7 +56,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use model::*;
 pub use progress::{Observer, Progress};
 #[cfg(feature = "ingest")]
-pub use repository::{Concern, Repository};
+pub use repository::{Bucket, Concern, Repository};
 pub use store::*;
 /// The crates whose types are in this one's signatures, at the versions that it uses.
 pub use {bytes, futures, jiff, uuid};

@@ -1,10 +1,12 @@
 //! A store with all that is composed around it, as one caller may use it.
 
+mod buckets;
 mod listings;
 mod reach;
 
 use std::sync::Arc;
 
+pub use buckets::Bucket;
 use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 pub use reach::Concern;
 pub(crate) use reach::item_folder;

@@ -112,7 +112,6 @@ impl Store {
     }
 
     /// Runs `work` while nobody else, on any node, runs any under that name.
-    #[cfg_attr(not(feature = "archive"), expect(dead_code))]
     pub(crate) async fn exclusively<T>(
         &self,
         name: &'static str,
@@ -157,7 +156,6 @@ impl Store {
     }
 
     /// Whether it is another node, and was not given up.
-    #[cfg_attr(not(feature = "ingest"), expect(dead_code))]
     pub(crate) async fn is_other_node(&self, node: NodeId) -> Result<bool> {
         Ok(node != self.node() && self.parts.index.get(NODES, node).await?.is_some())
     }

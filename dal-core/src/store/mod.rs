@@ -38,6 +38,7 @@ mod tier_status;
 mod tiers;
 mod values;
 mod variants;
+mod versions;
 mod witness;
 mod write;
 
@@ -68,7 +69,8 @@ pub use status::Status;
 pub use tier::Tier;
 pub use tier_status::TierStatus;
 pub use values::Values;
-pub use write::{BeginOptions, PutOptions};
+pub use versions::{Removal, Version};
+pub use write::{BeginOptions, Piece, PutOptions};
 #[cfg(feature = "ingest")]
 pub(crate) use {names::no_such_name, read::place_after_folder};
 

@@ -124,11 +124,14 @@ pub(crate) async fn of_each(index: &Index, objects: Vec<Object>) -> Result<Vec<C
     if !objects.is_empty() && !index.page(FACTS, table.clone(), None, 1).await?.is_empty() {
         let wanted: HashSet<_> = objects.iter().map(|object| object.id).collect();
         let mut starts: BTreeSet<_> = objects.iter().map(prefix_of).collect();
-        let mut after = String::new();
+        let (mut after, mut least) = (String::new(), 2);
         while let Some(start) = starts.first() {
             after = after.max(start.clone());
-            let rows = index.page(CORRECTIONS, table.clone(), Some(after.clone()), AT_ONCE).await?;
-            match rows.get(AT_ONCE - 1) {
+            // Most objects have one, their identification, so a few objects must not cost a whole page.
+            let limit = (2 * starts.len()).clamp(least, AT_ONCE);
+            least = (2 * least).min(AT_ONCE);
+            let rows = index.page(CORRECTIONS, table.clone(), Some(after.clone()), limit).await?;
+            match rows.get(limit - 1) {
                 Some((last, _)) => after.clone_from(last),
                 None => starts.clear(),
             }
