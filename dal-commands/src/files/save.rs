@@ -139,6 +139,10 @@ pub(crate) async fn into_folder(
     folder: &Folder,
     progress: &Progress,
 ) -> Result<()> {
+    if let Some(path) = marked_folder(&content.object) {
+        // Making a place for something in it makes the folder.
+        return folder.place(&path.join("any")).map(drop);
+    }
     let (relative, folder, progress) =
         (relative_path(&content.object), folder.clone(), progress.clone());
     let Object { modified, stored, mode, .. } = content.object;
@@ -147,6 +151,13 @@ pub(crate) async fn into_folder(
         replace(content.boxed(), &folder.place(&relative)?, attributes, &progress).map(drop)
     };
     tokio::task::spawn_blocking(write).await?
+}
+
+/// S3's clients stand for a folder with an empty object whose name ends in a slash.
+fn marked_folder(object: &Object) -> Option<PathBuf> {
+    let path = object.name.to_relative_path()?;
+    let is_marker = object.size == 0 && object.name.to_bytes().strip_suffix(b"/") == Some(&path);
+    is_marker.then(|| std::ffi::OsStr::from_bytes(&path).into())
 }
 
 /// A name that is no plain relative path is made one. Its id is added, so that it takes no other's place.
