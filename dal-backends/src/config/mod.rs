@@ -1,5 +1,6 @@
 //! A store's configuration: the defaults, then `dal.toml`, then `DAL_SECTION__KEY` variables.
 
+mod gateway;
 #[cfg(feature = "ingest")]
 mod ingest;
 mod layers;
@@ -15,6 +16,7 @@ use std::time::Duration;
 use dal_core::backend::disk;
 use dal_core::{Error, ErrorKind, Packing, Result, Role, Schedule, Settings, TierName};
 use figment::value::Dict;
+pub use gateway::GatewaySettings;
 pub use options::Options;
 use serde::Deserialize;
 pub use server::ServerSettings;
@@ -72,6 +74,8 @@ struct Tables {
     server: server::Server,
     #[serde(default)]
     node: server::Node,
+    #[serde(default)]
+    gateway: gateway::Gateway,
     #[cfg(feature = "ingest")]
     #[serde(default)]
     archive: ingest::Archive,
@@ -153,7 +157,10 @@ impl Config {
         let tiers = tables.tiers.into_iter().map(|(name, table)| tier(&folder, &name, table));
         Ok(Self {
             settings,
-            server: ServerSettings::of(&folder, tables.server, tables.node, tables.audit)?,
+            server: ServerSettings {
+                gateway: tables.gateway.settings()?,
+                ..ServerSettings::of(&folder, tables.server, tables.node, tables.audit)?
+            },
             staging: Options::new(&folder, "staging", tables.staging, &[])?,
             index: Options::new(&folder, "index", tables.index, &[])?,
             tiers: tiers.collect::<Result<_>>()?,

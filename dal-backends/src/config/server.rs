@@ -7,7 +7,7 @@ use dal_core::Error;
 use dal_core::Result;
 use serde::Deserialize;
 
-use super::{Period, Secret};
+use super::{GatewaySettings, Period, Secret};
 
 /// The settings of a server and its scheduler. `docs/configuration.md` explains each.
 #[derive(Clone, Debug)]
@@ -31,6 +31,8 @@ pub struct ServerSettings {
     pub webhook: Option<Secret>,
     /// A program, with its arguments, that is given the same on standard input.
     pub command: Vec<String>,
+    /// The S3 gateway.
+    pub gateway: GatewaySettings,
 }
 
 impl Default for ServerSettings {
@@ -45,6 +47,7 @@ impl Default for ServerSettings {
             identify: true,
             webhook: None,
             command: Vec::new(),
+            gateway: GatewaySettings::default(),
         }
     }
 }
@@ -104,6 +107,7 @@ impl ServerSettings {
             identify: server.identify.unwrap_or(default.identify),
             webhook: audit.webhook,
             command: audit.command,
+            gateway: default.gateway,
         };
         if !(1..=default.max_uploads).contains(&settings.max_uploads) {
             return Err(Error::invalid(format!(
