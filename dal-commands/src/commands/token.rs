@@ -23,6 +23,9 @@ pub(crate) enum Command {
         /// Whose it is, for the records
         #[arg(long, value_name = "N")]
         name: Option<String>,
+        /// Also make it a key of the S3 gateway
+        #[arg(long)]
+        s3: bool,
     },
     /// List the tokens, without their secrets
     Ls,
@@ -37,15 +40,26 @@ impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
         let (target, output) = (context.open().await?, &context.output);
         match self {
-            Self::Create { role, contractor, name } => {
+            Self::Create { role, contractor, name, s3 } => {
                 let mut options = TokenOptions::new(role);
-                (options.contractor, options.name) = (contractor, name);
+                (options.contractor, options.name, options.s3) = (contractor, name, s3);
                 let made = match target {
-                    Target::Local(local) => Tokens::new(&local.store).create_token(options).await?,
+                    Target::Local(local) => {
+                        Tokens::new(&local.store)
+                            .folder(context.config()?.folder)
+                            .create_token(options)
+                            .await?
+                    }
                     Target::Remote(client) => client.create_token(options).await?,
                 };
                 output.value(&made);
                 output.line(&made.token);
+                if let Some((id, secret)) =
+                    made.info.access_key_id.as_ref().zip(made.secret_access_key.as_ref())
+                {
+                    output.field("access_key_id", id);
+                    output.field("secret_access_key", secret);
+                }
                 if !output.json {
                     terminal::note(format_args!(
                         "Keep this token safe: it is not shown again. Its id is {}.",

@@ -1,5 +1,7 @@
 //! Who is asking, and what they may do.
 
+mod keyring;
+mod s3_keys;
 mod sessions;
 mod tokens;
 
@@ -7,6 +9,7 @@ use dal_core::{Contractor, Error, Repository, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::wire::{Answer, Problem};
+pub(crate) use s3_keys::AccessKey;
 pub(crate) use sessions::{Session, Sessions};
 pub(crate) use tokens::Delegate;
 pub use tokens::{NewToken, Token, TokenOptions, Tokens};

@@ -1,5 +1,8 @@
 //! Tokens. The index has only their SHA-256, which is enough since each is 256 random bits.
 
+use std::path::PathBuf;
+use std::sync::Arc;
+
 use dal_core::{Contractor, Digest, ErrorKind, NodeId, Result, Store, Values};
 use futures::TryStreamExt;
 use jiff::Timestamp;
@@ -7,6 +10,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::keyring::Keyring;
+use super::s3_keys::access_key_id;
 use super::{Caller, Role};
 use crate::wire::{Answer, Problem};
 use crate::{error, invalid};
@@ -26,12 +31,15 @@ pub struct TokenOptions {
     /// Whose it is, for the records.
     #[serde(default)]
     pub name: Option<String>,
+    /// Whether it is also a key of the S3 gateway.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub s3: bool,
 }
 
 impl TokenOptions {
     /// Just a role.
     pub fn new(role: Role) -> Self {
-        Self { role, contractor: None, name: None }
+        Self { role, contractor: None, name: None, s3: false }
     }
 }
 
@@ -55,6 +63,9 @@ pub struct Token {
     pub revoked: Option<Timestamp>,
     /// Who revoked it.
     pub revoked_by: Option<String>,
+    /// Its id at the S3 gateway, if it is a key there.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub access_key_id: Option<String>,
 }
 
 impl Token {
@@ -76,6 +87,9 @@ pub struct NewToken {
     pub info: Token,
     /// The secret.
     pub token: String,
+    /// Its secret at the S3 gateway, if it is a key there.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub secret_access_key: Option<String>,
 }
 
 impl std::fmt::Debug for NewToken {
@@ -93,7 +107,8 @@ pub(crate) struct Delegate {
 /// A store's tokens. All nodes share them, and a rebuilt index has none.
 #[derive(Clone)]
 pub struct Tokens {
-    store: Store,
+    pub(super) store: Store,
+    pub(super) keyring: Option<Arc<Keyring>>,
     /// By the secret's digest.
     tokens: Values<Token>,
     /// By the secret's digest.
@@ -112,14 +127,25 @@ impl Tokens {
     pub fn new(store: &Store) -> Self {
         Self {
             store: store.clone(),
+            keyring: None,
             tokens: store.values("token"),
             delegates: store.values("delegate"),
         }
     }
 
+    /// Names the store's folder, which keeps what the secrets of S3 keys are derived from.
+    #[must_use]
+    pub fn folder(self, folder: impl Into<PathBuf>) -> Self {
+        Self { keyring: Some(Arc::new(Keyring::within(folder.into()))), ..self }
+    }
+
+    pub(crate) fn acting_as(&self, who: &str) -> Self {
+        Self { store: self.store.acting_as(who), ..self.clone() }
+    }
+
     /// Makes a token.
     pub async fn create_token(&self, options: TokenOptions) -> Result<NewToken> {
-        let TokenOptions { role, contractor, name } = options;
+        let TokenOptions { role, contractor, name, s3 } = options;
         if role == Role::Admin && contractor.is_some() {
             return Err(invalid("an admin token cannot be bound to a contractor"));
         }
@@ -132,11 +158,25 @@ impl Tokens {
             )));
         }
         let (id, created, who) = (self.store.new_id(), self.store.now(), self.store.who().into());
-        let info =
-            Token { id, role, contractor, name, created, who, revoked: None, revoked_by: None };
+        let access_key_id = s3.then(|| access_key_id(id));
+        let info = Token {
+            id,
+            role,
+            contractor,
+            name,
+            created,
+            who,
+            revoked: None,
+            revoked_by: None,
+            access_key_id,
+        };
         let token = new_secret()?;
+        let secret_access_key = match s3 {
+            true => Some(self.create_access_key(id, Digest::of(&token)).await?),
+            false => None,
+        };
         self.tokens.set(&Digest::of(&token).to_string(), &info).await?;
-        Ok(NewToken { info, token })
+        Ok(NewToken { info, token, secret_access_key })
     }
 
     /// Every token, revoked ones too, oldest first.
@@ -168,11 +208,16 @@ impl Tokens {
 
     /// Whoever has the token with this digest.
     pub(crate) async fn holder(&self, digest: Digest) -> Answer<Caller> {
-        match self.find(digest).await? {
-            Some(token) if token.revoked.is_none() => Ok(token.caller()),
-            Some(_) => Err(Problem::unauthorized("the token was revoked")),
-            None => Err(Problem::unauthorized("the token is not known")),
-        }
+        let token = self
+            .find(digest)
+            .await?
+            .ok_or_else(|| Problem::unauthorized("the token is not known"))?;
+        self.require_valid(&token).map_err(Problem::unauthorized)?;
+        Ok(token.caller())
+    }
+
+    pub(crate) fn require_valid(&self, token: &Token) -> Result<(), &'static str> {
+        if token.revoked.is_some() { Err("the token was revoked") } else { Ok(()) }
     }
 
     pub(crate) async fn is_delegate(&self, digest: Digest) -> Result<bool> {

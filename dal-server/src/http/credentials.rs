@@ -23,6 +23,10 @@ pub(crate) struct Verifier {
     pub(crate) bodies: Bodies,
 }
 
+/// Among the extensions of a request that came with a server's own secret, and with no token.
+#[derive(Clone, Copy)]
+pub(crate) struct Delegated;
+
 fn bearer(parts: &Parts) -> Option<&str> {
     let (scheme, secret) = parts.headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
     scheme.eq_ignore_ascii_case("bearer").then_some(secret.trim())
@@ -45,6 +49,7 @@ impl Verifier {
             if digest != self.delegate && !self.tokens.is_delegate(digest).await? {
                 return self.tokens.holder(digest).await;
             }
+            parts.extensions.insert(Delegated);
             let json = BASE64_STANDARD.decode(acting).unwrap_or_default();
             return serde_json::from_slice(&json)
                 .map_err(|_| Problem::unauthorized("the caller's description is not understood"));

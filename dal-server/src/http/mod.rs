@@ -16,7 +16,7 @@ mod route;
 mod upload;
 
 pub(crate) use acting::{Acting, to_its_end};
-pub(crate) use credentials::Verifier;
+pub(crate) use credentials::{Delegated, Verifier};
 pub(crate) use door::{Credentials, Door, Manners, Refusal};
 pub(crate) use extract::{
     Base, Form, Id, JsonBody, MAX_FORM, Query, Root, Scheme, blank_as_none, form,

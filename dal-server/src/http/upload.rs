@@ -32,9 +32,24 @@ impl Bodies {
         Self { idle, max_uploads, slots: Arc::new(Semaphore::new(max_uploads)) }
     }
 
+    /// A place among the uploads under way.
+    pub(crate) fn slot(&self) -> Answer<OwnedSemaphorePermit> {
+        self.slots.clone().try_acquire_owned().map_err(|_| {
+            Problem::busy(format!(
+                "the limit of {} uploads at once is reached: try again",
+                self.max_uploads
+            ))
+        })
+    }
+
+    /// It ends in an error if the sender stalls or breaks off.
+    pub(crate) fn watched(&self, body: Body) -> ByteStream {
+        with_trailers(body, self.idle).0
+    }
+
     /// A whole body of at most `limit` bytes.
     pub(super) async fn small(&self, body: Body, limit: usize) -> Answer<Vec<u8>> {
-        whole(with_trailers(body, self.idle).0, limit).await
+        whole(self.watched(body), limit).await
     }
 }
 
@@ -95,12 +110,7 @@ impl<D: Has<Bodies>> FromRequest<Arc<D>> for Upload {
             return Err(Problem::bad_request("an upload must be whole, with no Content-Range"));
         }
         let stated = Stated::in_headers(&headers)?;
-        let slot = limits.slots.clone().try_acquire_owned().map_err(|_| {
-            Problem::busy(format!(
-                "the limit of {} uploads at once is reached: try again",
-                limits.max_uploads
-            ))
-        })?;
+        let slot = limits.slot()?;
         let (size, sha256) = (body.size_hint().exact(), stated.sha256);
         let (body, trailers) = with_trailers(body, limits.idle);
         let mut body = stated.check(body);

@@ -9,6 +9,7 @@ mod formats;
 mod health;
 mod items;
 mod jobs;
+mod nodes;
 mod objects;
 mod operations;
 mod originals;
@@ -61,6 +62,7 @@ impl Api {
             transactions::routes(),
             jobs::routes(),
             tokens::routes(),
+            nodes::routes(),
             health::routes(),
             originals::routes(),
             deposits::routes(),

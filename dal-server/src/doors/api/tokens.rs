@@ -23,8 +23,12 @@ pub(super) fn routes() -> Vec<Route> {
     ]
 }
 
-async fn create(acting: Acting, JsonBody(options): JsonBody<TokenOptions>) -> Answer {
-    let token = Tokens::new(acting.store()).create_token(options).await?;
+async fn create(
+    acting: Acting,
+    Part(tokens): Part<Tokens>,
+    JsonBody(options): JsonBody<TokenOptions>,
+) -> Answer {
+    let token = tokens.acting_as(&acting.caller.who).create_token(options).await?;
     Ok((StatusCode::CREATED, [(CACHE_CONTROL, "no-store")], Json(token)).into_response())
 }
 
