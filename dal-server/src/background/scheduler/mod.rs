@@ -2,6 +2,7 @@
 
 mod alerts;
 mod chores;
+mod gateway;
 mod healing;
 mod indexing;
 mod ingesting;
@@ -18,10 +19,11 @@ use futures::{FutureExt, StreamExt, stream::BoxStream};
 use tokio::sync::Notify;
 use tokio::task::JoinSet;
 
-use crate::ServerSettings;
 use crate::access::Sessions;
 use crate::background::jobs::Jobs;
+use crate::client::Peers;
 use crate::metrics::Metrics;
+use crate::{ServerSettings, Tokens};
 
 /// Who is recorded for it.
 const WHO: &str = "dal (scheduler)";
@@ -36,11 +38,26 @@ pub(crate) struct Scheduler {
     pub(crate) url: Arc<OnceLock<String>>,
     /// An upload was refused for want of room.
     pub(crate) staging_full: Arc<Notify>,
+    pub(crate) tokens: Tokens,
+    pub(crate) peers: Peers,
+    #[cfg(feature = "gateway")]
+    pub(crate) multipart: Arc<crate::multipart::Multipart>,
 }
 
 impl Scheduler {
     pub(crate) fn spawn(self) -> JoinSet<()> {
-        let Self { repository, settings, metrics, jobs, sessions, url, staging_full } = self;
+        let Self {
+            repository,
+            settings,
+            metrics,
+            jobs,
+            sessions,
+            url,
+            staging_full,
+            tokens,
+            peers,
+            ..
+        } = self;
         let repository = repository.acting_as(WHO);
         let store = repository.store().unattended();
         let shift =
@@ -55,6 +72,9 @@ impl Scheduler {
         let mut tasks = JoinSet::new();
         tasks.spawn(alerts.run(shift()));
         tasks.spawn(chores.run());
+        tasks.spawn(gateway::learn_keys(tokens, peers));
+        #[cfg(feature = "gateway")]
+        tasks.spawn(gateway::sweep_uploads(self.multipart));
         tasks.spawn(indexing::search(store.clone()));
         // It could record nothing, so it would read the same copies for ever.
         if store.is_read_only() {
