@@ -25,7 +25,7 @@
 // Wires everything below together.
 mod server;
 
-// The API, SWORD and the console.
+// The API, SWORD, the console and the S3 gateway.
 mod doors;
 
 // What the doors share.
@@ -42,12 +42,14 @@ mod client;
 mod access;
 mod local;
 mod metrics;
+#[cfg(feature = "gateway")]
+mod multipart;
 mod wire;
 
 pub use access::{Caller, NewToken, Role, Token, TokenOptions, Tokens};
 pub use axum;
 pub use client::Client;
-pub use dal_backends::config::ServerSettings;
+pub use dal_backends::config::{GatewaySettings, ServerSettings};
 pub use dal_core::report::{ReportFormat, ReportOptions};
 pub use report::report;
 pub use server::{Listener, Server, ServerBuilder};

@@ -45,7 +45,7 @@ impl Metrics {
     }
 
     pub(crate) fn count_request(&self, method: &Method, route: &'static str, status: StatusCode) {
-        let method = ["GET", "HEAD", "POST", "DELETE"]
+        let method = ["GET", "HEAD", "POST", "PUT", "DELETE"]
             .into_iter()
             .find(|known| method == known)
             .unwrap_or("other");

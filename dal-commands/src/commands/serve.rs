@@ -51,7 +51,12 @@ impl Command {
             server.reconfigure(move || registry.compose(&Config::load(&folder)?)).start().await?;
         let listener = server.listen(&address).await?;
         terminal::note(format_args!("Listening on {}", listener.url()));
-        context.output.value(&serde_json::json!({ "url": listener.url() }));
+        let mut addresses = serde_json::json!({ "url": listener.url() });
+        if let Some(url) = listener.gateway_url() {
+            terminal::note(format_args!("The S3 gateway is at {url}"));
+            addresses["gateway"] = url.into();
+        }
+        context.output.value(&addresses);
         context.output.flush();
 
         let (stop, stopped) = tokio::sync::oneshot::channel();

@@ -3,8 +3,12 @@
 
 mod api;
 mod console;
+#[cfg(feature = "gateway")]
+mod gateway;
 mod sword;
 
 pub(crate) use api::{Api, MANNERS as API_MANNERS};
 pub(crate) use console::Console;
+#[cfg(feature = "gateway")]
+pub(crate) use gateway::Gateway;
 pub(crate) use sword::Sword;

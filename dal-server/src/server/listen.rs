@@ -33,7 +33,8 @@ pub struct Listener {
     server: Server,
     idle: Duration,
     url: String,
-    sockets: Vec<(TcpListener, Option<TlsAcceptor>)>,
+    gateway_url: Option<String>,
+    sockets: Vec<(TcpListener, Option<TlsAcceptor>, Router)>,
     signpost: Option<Signpost>,
 }
 
@@ -47,27 +48,51 @@ async fn bind(address: &str) -> Result<(TcpListener, SocketAddr)> {
         .map_err(|cause| error(ErrorKind::Other, format!("cannot listen on {address}: {cause}")))
 }
 
+#[cfg(feature = "gateway")]
+fn gateway(server: &Server) -> Result<Router> {
+    Ok(server.gateway())
+}
+
+#[cfg(not(feature = "gateway"))]
+fn gateway(_: &Server) -> Result<Router> {
+    Err(invalid("gateway.listen is set, and this build lacks the feature \"gateway\""))
+}
+
 impl Listener {
     pub(super) async fn bind(server: Server, address: &str) -> Result<Self> {
         let wiring = server.wiring.clone();
         let tls =
             wiring.settings.tls.as_ref().map(|(cert, key)| acceptor(cert, key)).transpose()?;
         let (listener, address) = bind(address).await?;
-        let url = format!("{}://{address}", if tls.is_some() { "https" } else { "http" });
+        let scheme = if tls.is_some() { "https" } else { "http" };
+        let url = format!("{scheme}://{address}");
         let is_local = tls.is_none() && address.ip().is_loopback();
         if tls.is_none() && !is_local {
             tracing::warn!(
                 "tokens and content cross the network unencrypted: set server.tls_cert and tls_key"
             );
         }
-        let (mut sockets, mut signpost) = (vec![(listener, tls)], None);
+        let router = server.router();
+        let mut sockets = vec![(listener, tls.clone(), router.clone())];
+        let (mut signpost, mut gateway_url) = (None, None);
+        if let Some(address) = &wiring.settings.gateway.listen {
+            let (listener, address) =
+                bind(address).await.map_err(|error| error.context("gateway.listen"))?;
+            if tls.is_none() && !address.ip().is_loopback() {
+                tracing::warn!(
+                    "the gateway's content crosses the network unencrypted: set server.tls_cert and tls_key"
+                );
+            }
+            sockets.push((listener, tls, gateway(&server)?));
+            gateway_url = Some(format!("{scheme}://{address}"));
+        }
         if let Some(folder) = &server.folder {
             // Local commands need neither the server's name nor a certificate for it.
             let mut local = address;
             if !is_local {
                 let (listener, address) =
                     bind(&SocketAddr::from((Ipv4Addr::LOCALHOST, 0)).to_string()).await?;
-                sockets.push((listener, None));
+                sockets.push((listener, None, router));
                 local = address;
             }
             let directions = Directions {
@@ -80,12 +105,17 @@ impl Listener {
                 .ok();
         }
         wiring.repository.store().announce(wiring.url.get_or_init(|| url.clone())).await?;
-        Ok(Self { server, idle: wiring.settings.idle_timeout, url, sockets, signpost })
+        Ok(Self { server, idle: wiring.settings.idle_timeout, url, gateway_url, sockets, signpost })
     }
 
     /// Where it listens, such as `http://127.0.0.1:7272`.
     pub fn url(&self) -> &str {
         &self.url
+    }
+
+    /// Where its S3 gateway listens, if that is on.
+    pub fn gateway_url(&self) -> Option<&str> {
+        self.gateway_url.as_deref()
     }
 
     /// Serves and runs the scheduler until `stop`. Requests under way then get a minute to finish.
@@ -96,18 +126,16 @@ impl Listener {
             CancellationToken::new(),
             Arc::new(Semaphore::new(MAX_CONNECTIONS)),
         );
-        let connections = Connections {
-            router: server.router(),
-            idle,
-            tasks: tasks.clone(),
-            stopping: stopping.clone(),
-            room,
-        };
-        for (listener, tls) in sockets {
+        for (listener, tls, router) in sockets {
+            let connections = Connections {
+                router,
+                idle,
+                tasks: tasks.clone(),
+                stopping: stopping.clone(),
+                room: room.clone(),
+            };
             tasks.spawn(
-                stopping
-                    .clone()
-                    .run_until_cancelled_owned(connections.clone().accept(listener, tls)),
+                stopping.clone().run_until_cancelled_owned(connections.accept(listener, tls)),
             );
         }
         let finished = async {

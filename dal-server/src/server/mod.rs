@@ -99,6 +99,13 @@ impl Server {
         router::router(&self.wiring)
     }
 
+    /// The S3 gateway. Serve it at the root of an address of its own, since its paths are buckets, and
+    /// since what it hands out must not share the console's origin.
+    #[cfg(feature = "gateway")]
+    pub fn gateway(&self) -> axum::Router {
+        self.wiring.gateway().router()
+    }
+
     /// Runs the scheduler until `stop`, and then ends the jobs that still run. The next start
     /// finishes what they left.
     pub async fn schedule(&self, stop: impl Future<Output = ()>) {

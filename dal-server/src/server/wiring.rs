@@ -28,6 +28,8 @@ pub(super) struct Wiring {
     metrics: Arc<Metrics>,
     bodies: Bodies,
     staging_full: Arc<Notify>,
+    #[cfg(feature = "gateway")]
+    multipart: Arc<crate::multipart::Multipart>,
 }
 
 impl Wiring {
@@ -38,8 +40,9 @@ impl Wiring {
         folder: Option<&Path>,
     ) -> Result<Self> {
         let store = repository.store();
-        let tokens = Tokens::new(store);
+        let mut tokens = Tokens::new(store);
         if let Some(folder) = folder {
+            tokens = tokens.folder(folder);
             local::ensure_admin_token(folder, &tokens).await?;
         }
         let delegate = tokens.delegate().await?;
@@ -54,6 +57,11 @@ impl Wiring {
             url: Arc::new(settings.node_url.clone().map(OnceLock::from).unwrap_or_default()),
             bodies: Bodies::new(settings.idle_timeout, settings.max_uploads),
             staging_full: Arc::default(),
+            #[cfg(feature = "gateway")]
+            multipart: Arc::new(crate::multipart::Multipart::new(
+                store,
+                settings.gateway.keep_uploads,
+            )),
             repository,
             settings,
             tokens,
@@ -91,6 +99,20 @@ impl Wiring {
         vec![api.door(), sword.door(), console.door()]
     }
 
+    #[cfg(feature = "gateway")]
+    pub(super) fn gateway(&self) -> crate::doors::Gateway {
+        crate::doors::Gateway {
+            repository: self.repository.clone(),
+            settings: self.settings.gateway.clone(),
+            bodies: self.bodies.clone(),
+            peers: self.peers.clone(),
+            tokens: self.tokens.clone(),
+            multipart: self.multipart.clone(),
+            metrics: self.metrics.clone(),
+            staging_full: self.staging_full.clone(),
+        }
+    }
+
     pub(super) fn guard(&self) -> Guard {
         let verifier = Verifier {
             tokens: self.tokens.clone(),
@@ -110,6 +132,10 @@ impl Wiring {
             sessions: self.sessions.clone(),
             url: self.url.clone(),
             staging_full: self.staging_full.clone(),
+            tokens: self.tokens.clone(),
+            peers: self.peers.clone(),
+            #[cfg(feature = "gateway")]
+            multipart: self.multipart.clone(),
         }
     }
 }
