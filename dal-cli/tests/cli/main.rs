@@ -9,6 +9,8 @@ mod crashes;
 mod desk;
 mod doors;
 mod format;
+#[cfg(feature = "gateway")]
+mod gateway;
 mod health;
 mod housekeeping;
 mod ingest;

@@ -113,3 +113,11 @@ fn one_takes_over_from_another_that_is_paused_or_killed() {
     let (all, distinct) = (checks.lines().count(), checks.lines().collect::<BTreeSet<_>>().len());
     assert!(all > 4 && all - distinct <= 2, "{checks}");
 }
+
+#[cfg(feature = "gateway")]
+#[test]
+#[ignore = "needs SeaweedFS, Postgres and boto3"]
+fn either_node_s_gateway_answers_for_both() {
+    let ([(one, first), (_other, second)], _) = cluster(crate::gateway::CONFIG);
+    Ran::of(one.s3_script("python3", "nodes.py", &first).arg(&second.gateway)).exits(0);
+}

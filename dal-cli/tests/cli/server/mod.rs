@@ -17,6 +17,7 @@ use crate::desk::*;
 pub(crate) struct Serving {
     child: Child,
     pub(crate) url: String,
+    pub(crate) gateway: String,
     pub(crate) token: String,
 }
 
@@ -31,13 +32,11 @@ impl Desk {
         let (mut child, mut line) =
             (command.stdout(Stdio::piped()).stderr(log).spawn().unwrap(), String::new());
         BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();
-        let url = text(
-            &serde_json::from_str::<serde_json::Value>(&line)
-                .unwrap_or_else(|_| panic!("{}", self.server_log()))["url"],
-        );
+        let said: serde_json::Value =
+            serde_json::from_str(&line).unwrap_or_else(|_| panic!("{}", self.server_log()));
         let token =
             std::fs::read_to_string(self.path("dal-store/admin.token")).unwrap().trim().into();
-        Serving { child, url, token }
+        Serving { child, url: text(&said["url"]), gateway: text(&said["gateway"]), token }
     }
 
     pub(crate) fn server_log(&self) -> String {
@@ -64,6 +63,10 @@ fn pause() -> bool {
 impl Serving {
     pub(crate) fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    pub(crate) fn pid(&self) -> u32 {
+        self.child.id()
     }
 
     pub(crate) fn client(&self) -> Client {
