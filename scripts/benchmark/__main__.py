@@ -6,6 +6,7 @@ from pathlib import Path
 
 import costs
 import files
+import gateway
 import scale
 import searching
 import serving
@@ -15,6 +16,7 @@ from measure import Bench, output
 PARTS = {
     "files": files.run,
     "http": serving.run,
+    "gateway": gateway.run,
     "scale": scale.tenfold,
     "million": scale.million,
     "search": searching.run,

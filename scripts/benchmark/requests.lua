@@ -1,5 +1,5 @@
 -- For wrk: `-- METHOD FILE`, where FILE has a path on each line.
--- A GET asks for a random one. Any other method sends 16 KiB to the first, with a new number for its %d.
+-- A GET asks for a random one. Any other method sends 16 KiB to each in turn, with a new number for any {n}.
 -- luacheck: globals init request wrk
 
 local method, body
@@ -19,5 +19,5 @@ function request()
     return gets[math.random(#gets)]
   end
   sent = sent + 1
-  return wrk.format(method, paths[1]:format(sent), nil, body)
+  return wrk.format(method, (paths[(sent - 1) % #paths + 1]:gsub("{n}", sent)), nil, body)
 end

@@ -99,7 +99,7 @@ def run(bench: Bench) -> None:
     own, theirs = [], []
     for turn in range(bench.runs):
         workloads.new_store(bench)
-        own.append(dal_rate("POST", ["/v1/objects?name=%d"]))
-        theirs.append(rate(bench.seaweedfs + 3, "PUT", [f"/bench{turn}/%d?fsync=true"]))
+        own.append(dal_rate("POST", ["/v1/objects?name={n}"]))
+        theirs.append(rate(bench.seaweedfs + 3, "PUT", [f"/bench{turn}/{{n}}?fsync=true"]))
     report("Durable PUT of 16 KiB", own, "SeaweedFS", theirs, 5)
     output("rm -rf dal-store")

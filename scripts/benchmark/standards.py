@@ -40,7 +40,9 @@ def gather_real_files() -> None:
 def formats(bench: Bench) -> None:
     signatures = Path(SAMPLES, "pronom")
     if not signatures.is_dir():
-        print("\nDAL_SAMPLES names no folder with PRONOM's signatures, so formats are not measured.")
+        print(
+            "\nDAL_SAMPLES names no folder with PRONOM's signatures, so formats are not measured."
+        )
         return
     gather_real_files()
     Path("siegfried.py").write_text(SIEGFRIED)
