@@ -68,6 +68,8 @@ arguments! {
         recursive: bool,
         /// Undoes the last removal of each.
         undo: bool,
+        /// With `undo`, undoes every removal from this moment on.
+        since: Option<Timestamp>,
     }
 }
 
@@ -89,9 +91,11 @@ impl Operation for RemoveNames {
         }
         let select = if self.recursive { Selection::Tree } else { Selection::Name };
         let selections: Vec<_> = self.names.into_iter().map(select).collect();
-        match self.undo {
-            true => repository.store().restore_names(&selections).await,
-            false => repository.store().remove_names(&selections).await,
+        match (self.undo, self.since) {
+            (true, Some(since)) => repository.store().restore_names_since(&selections, since).await,
+            (true, None) => repository.store().restore_names(&selections).await,
+            (false, None) => repository.store().remove_names(&selections).await,
+            (false, Some(_)) => Err(Error::invalid("`since` goes with `undo`")),
         }
     }
 }

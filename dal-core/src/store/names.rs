@@ -67,6 +67,9 @@ pub struct NamesChanged {
     pub names: u64,
     /// Their objects, of which a name has one for each time that it was put.
     pub objects: u64,
+    /// After an undoing, the objects there that earlier removals still keep out of the listings.
+    #[serde(default)]
+    pub still_removed: u64,
 }
 
 /// Names.
@@ -204,7 +207,29 @@ impl Store {
         }
         let mut marks = Marks::new(self, false);
         for (selection, act) in selections.iter().zip(acts) {
-            marks.add(selection, |removal| removal == Some(act)).await?;
+            marks.add(selection, |removal| removal.is_some_and(|own| own.act == act)).await?;
+        }
+        Ok(marks.changed)
+    }
+
+    /// Undoes every removal among these names that was made at `since` or later.
+    pub async fn restore_names_since(
+        &self,
+        selections: &[Selection],
+        since: Timestamp,
+    ) -> Result<NamesChanged> {
+        self.parts.ready_to_write().await?;
+        let is_meant = |removal: Option<&Correction>| removal.is_some_and(|own| own.time >= since);
+        for selection in selections {
+            let was_removed =
+                |object: Corrected| std::future::ready(is_meant(object.removal(None)));
+            if !self.selected(selection).try_any(was_removed).await? {
+                return Err(self.nothing_to(selection, "was not removed since then").await?);
+            }
+        }
+        let mut marks = Marks::new(self, false);
+        for selection in selections {
+            marks.add(selection, is_meant).await?;
         }
         Ok(marks.changed)
     }
@@ -287,16 +312,22 @@ impl<'a> Marks<'a> {
         Self { store, act: store.new_id(), removed, changed: NamesChanged::default() }
     }
 
-    /// Marks the objects that are `wanted`, by the act that has removed each, if any has.
+    /// Marks the objects that are `wanted`, by what has removed each, if any has.
     async fn add(
         &mut self,
         selection: &Selection,
-        wanted: impl Fn(Option<Uuid>) -> bool,
+        wanted: impl Fn(Option<&Correction>) -> bool,
     ) -> Result<()> {
         let mut pages = self.store.selected(selection).try_chunks(Self::AT_ONCE);
         let mut last_name = None;
         while let Some(mut page) = pages.try_next().await.map_err(|error| error.1)? {
-            page.retain(|object| wanted(object.removal(None).map(|removal| removal.act)));
+            if !self.removed {
+                let stays = |object: &&Corrected| {
+                    object.removal(None).is_some_and(|own| !wanted(Some(own)))
+                };
+                self.changed.still_removed += page.iter().filter(stays).count() as u64;
+            }
+            page.retain(|object| wanted(object.removal(None)));
             let mut names: BTreeSet<_> =
                 page.iter().map(|object| Some(&object.stored.name)).collect();
             names.remove(&last_name.as_ref());
