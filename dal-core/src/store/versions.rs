@@ -82,6 +82,12 @@ impl Store {
         describe: impl FnOnce(&mut Metadata) + Send + Sync + 'static,
         holds: impl Fn(Option<&Object>) -> bool,
     ) -> Result<Object> {
+        self.parts.ready_to_write().await?;
+        if self.is_behind().await? {
+            return Err(Error::unreachable(
+                "the index is behind the tiers, so no condition can be judged: run `dal rebuild`",
+            ));
+        }
         if !holds(Version::current(&self.versions_of(&options.name).await?)) {
             return Err(unmet());
         }

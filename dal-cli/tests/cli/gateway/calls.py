@@ -3,8 +3,10 @@
 import base64
 import hashlib
 import os
+import time
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
 from pathlib import Path
 
 from common import PART, URL, client, code_of, dal, keys_in, new_key, read, run_each, send, signed
@@ -102,7 +104,7 @@ def test_of_racing_conditional_puts_one_wins(bucket):
     condition = {"IfNoneMatch": "*"}
     for turn in range(3):
         bodies = [f"{turn} {number}".encode() for number in range(8)]
-        attempt = lambda body: code_of(
+        attempt = lambda body, condition=condition: code_of(
             s3.put_object, Bucket=bucket, Key="lock", Body=body, **condition
         )
         codes = list(ThreadPoolExecutor(8).map(attempt, bodies))
@@ -199,6 +201,29 @@ def test_what_is_not_offered_is_refused_and_not_ignored(bucket):
     assert code_of(s3.delete_bucket_policy, Bucket=bucket) == "NotImplemented"
     assert put(f"{bucket}?novel", b"", {}, method="DELETE") == "NotImplemented"
     assert keys_in(s3, bucket) == []
+
+
+def test_a_wrong_sync_is_undone_by_its_time(bucket):
+    for key in ["a/1", "a/2", "a/3", "a/old"]:
+        s3.put_object(Bucket=bucket, Key=key)
+    s3.delete_object(Bucket=bucket, Key="a/old")
+    time.sleep(0.01)
+    since = datetime.now(UTC).isoformat()
+    for key in ["a/1", "a/2", "a/3"]:
+        s3.delete_object(Bucket=bucket, Key=key)
+    assert dal("rm", "--undo", "-r", f"{bucket}/a")[0]["still_removed"] == 3
+    assert dal("rm", "--undo", "-r", f"{bucket}/a", "--since", since)[0]["still_removed"] == 1
+    assert keys_in(s3, bucket) == ["a/1", "a/2", "a/3"]
+
+
+def test_a_copy_onto_itself_keeps_the_spelling_of_keys(bucket):
+    at = {"Bucket": bucket, "Key": "k"}
+    s3.put_object(**at)
+    dal("meta", f"{bucket}/k", "Title=Letters")
+    seen = s3.head_object(**at)["Metadata"]
+    s3.copy_object(**at, CopySource=at, MetadataDirective="REPLACE", Metadata={**seen, "a": "b"})
+    meta = dal("stat", f"{bucket}/k")[0]["meta"]
+    assert meta["Title"] == "Letters" and "title" not in meta
 
 
 run_each(s3)

@@ -27,7 +27,9 @@ ODD_KEYS = [
 
 
 def dal(*arguments):
-    done = subprocess.run(["dal", *arguments, "--json"], capture_output=True, text=True)
+    done = subprocess.run(
+        ["dal", *arguments, "--json"], capture_output=True, text=True, check=False
+    )
     assert done.returncode == 0, done.stderr
     return [json.loads(line) for line in done.stdout.splitlines()]
 

@@ -12,7 +12,7 @@ import uuid
 from pathlib import Path
 
 from botocore.exceptions import BotoCoreError
-from common import client, new_key, read
+from common import client, code_of, new_key, read
 
 s3 = client(new_key())
 BUCKET = {"Bucket": "load"}
@@ -89,6 +89,12 @@ def abandon():
     s3.create_bucket(**BUCKET)
     upload = s3.create_multipart_upload(**BUCKET, Key="k")["UploadId"]
     s3.upload_part(**BUCKET, Key="k", UploadId=upload, PartNumber=1, Body=b"left")
+
+
+def behind():
+    put = {"Bucket": "shared", "Key": "k", "IfNoneMatch": "*"}
+    s3.create_bucket(Bucket="shared")
+    assert code_of(s3.put_object, **put) == "ServiceUnavailable"
 
 
 globals()[sys.argv[1]]()

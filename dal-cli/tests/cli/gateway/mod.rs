@@ -103,6 +103,18 @@ fn a_kill_under_load_loses_nothing_and_one_tier_gives_it_all_back() {
 
 #[test]
 #[ignore = "needs boto3"]
+fn a_restored_index_judges_no_condition() {
+    let desk = Desk::with_config(CONFIG);
+    desk.write("k", "first");
+    desk.shell("dal put k --name old && cp dal-store/index.redb snapshot && dal put k --name shared/k --preserve").exits(0);
+    desk.shell("cp snapshot dal-store/index.redb").exits(0);
+    let server = desk.serve();
+    desk.ok("status");
+    Ran::of(desk.s3_script("python3", "crashes.py", &server).arg("behind")).exits(0);
+}
+
+#[test]
+#[ignore = "needs boto3"]
 fn an_upload_that_is_left_expires_with_its_parts() {
     let desk = Desk::with_config(&format!("{CONFIG}keep_uploads = '2s'"));
     let server = desk.serve();

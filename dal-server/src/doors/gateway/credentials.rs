@@ -151,8 +151,7 @@ async fn find(gateway: &Gateway, id: &str) -> S3Result<Signer> {
         })?;
         secret = tokens.secret_of(&key, token.id).s3()?;
     }
-    let lost =
-        "the store's folder has lost the file in gateway-keys for this access key: make a new key";
+    let lost = "the store's folder has lost the file in gateway-keys for this access key: put it back, or make a new key";
     Ok(Signer {
         access_key_id: id.into(),
         secret: secret.ok_or_else(|| unknown(lost))?.into(),

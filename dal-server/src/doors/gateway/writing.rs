@@ -203,7 +203,13 @@ pub(super) async fn copy(
 }
 
 /// Clients copy an object onto itself to change its metadata. Its bytes would be kept twice, for ever.
-async fn amend(visit: &Visit, object: &Object, wanted: PutOptions) -> S3Result<Object> {
+async fn amend(visit: &Visit, object: &Object, mut wanted: PutOptions) -> S3Result<Object> {
+    // Headers have no case, so a key keeps the spelling that it has.
+    let as_spelled = |(key, value): (String, String)| {
+        let own = object.meta.keys().find(|own| own.to_lowercase() == key);
+        (own.cloned().unwrap_or(key), value)
+    };
+    wanted.meta = wanted.meta.into_iter().map(as_spelled).collect();
     let (shown, _) = description::user_metadata(object);
     // What no header can carry, the client has never seen.
     let is_dropped = |key: &&String| {
