@@ -205,6 +205,6 @@ fn require_no_wider(rights: &[Right], asked: &[Right], now: Timestamp) -> Result
 
 fn of_freed(held: &BTreeSet<u32>) -> Option<String> {
     let numbers: Vec<_> = held.iter().map(u32::to_string).collect();
-    let warning = "these packages were held back as being of another source, and now fall under the item's rights";
+    let warning = "these packages were held back, and now fall under the item's rights";
     (!held.is_empty()).then(|| format!("{warning}: {}", numbers.join(", ")))
 }

@@ -31,6 +31,10 @@ words! {
     }
 }
 
+impl Audience {
+    pub(super) const ALL: [Self; 2] = [Self::Public, Self::Institution];
+}
+
 /// What is said of publishing an item for one audience.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
@@ -170,6 +174,25 @@ pub(super) fn narrower(one: &[Right], other: &[Right]) -> Vec<Right> {
     rights
 }
 
+/// The `stated` rights, but for an audience that they grant more than `earlier` does. That keeps the
+/// contract or the grant that it has, and otherwise its new rights are withheld.
+pub(super) fn within(earlier: &[Right], stated: Vec<Right>, now: Timestamp) -> Vec<Right> {
+    let of = |rights: &[Right], audience| -> Vec<Right> {
+        rights.iter().filter(|right| right.audience == audience).cloned().collect()
+    };
+    let for_one = |audience| {
+        let (earlier, stated) = (of(earlier, audience), of(&stated, audience));
+        if !widens(&earlier, &stated, now) {
+            stated
+        } else if earlier.iter().any(|right| right.contractual) || widens(&[], &earlier, now) {
+            earlier
+        } else {
+            stated.into_iter().map(|right| Right { withheld: true, ..right }).collect()
+        }
+    };
+    Audience::ALL.into_iter().flat_map(for_one).collect()
+}
+
 /// What an audience may have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Grant {
@@ -256,6 +279,32 @@ fn right(element: &Element) -> Result<Right> {
 #[cfg(test)]
 mod tests {
     use crate::fuzz::fuzz;
+
+    #[test]
+    fn rights_within_others_never_grant_more() {
+        use super::{Audience, Right, Timestamp, widens, within};
+
+        let (mut random, now) = (fastrand::Rng::with_seed(1), Timestamp::from_second(5).unwrap());
+        let mut some = || -> Vec<Right> {
+            let count = random.usize(..4);
+            let one = |_| Right {
+                audience: Audience::ALL[random.usize(..2)],
+                start: random
+                    .bool()
+                    .then(|| Timestamp::from_second(random.i64(..10).rem_euclid(10)).unwrap()),
+                law: (random.u8(..5) == 0).then(|| "law".into()),
+                restricted: random.bool(),
+                contractual: random.bool(),
+                withheld: random.u8(..5) == 0,
+            };
+            (0..count).map(one).collect()
+        };
+        for _ in 0..20_000 {
+            let (earlier, stated) = (some(), some());
+            let rights = within(&earlier, stated.clone(), now);
+            assert!(!widens(&earlier, &rights, now), "{earlier:?} {stated:?} {rights:?}");
+        }
+    }
 
     #[test]
     fn fuzzed_rights_are_read_or_refused() {

@@ -206,12 +206,13 @@ impl Ingest {
         path: &Path,
         look: &Look,
     ) -> Result<DepositInfo> {
-        let (mut id, mut depositor) = (self.store.new_id(), self.clone());
+        let (mut id, mut depositor, mut no_publish) = (self.store.new_id(), self.clone(), false);
         if let Some(noted) = self.arrivals().get(key).await? {
             self.take_up().await?;
             match self.find_deposit(noted.deposit).await? {
                 Some(deposit) if deposit.size.is_none() => {
-                    (id, depositor) = (deposit.id, self.acting_as(&deposit.who))
+                    (id, depositor, no_publish) =
+                        (deposit.id, self.acting_as(&deposit.who), deposit.no_publish)
                 }
                 Some(deposit) if noted.signature == look.signature => return Ok(deposit),
                 _ => {}
@@ -230,7 +231,7 @@ impl Ingest {
             .await?;
         let ((content, mut options), (own, signature)) =
             (submission(path, &[])?, (path.to_owned(), look.signature));
-        options.contractor = contractor.clone();
+        (options.contractor, options.no_publish) = (contractor.clone(), no_publish);
         let unchanged = blocking(move || {
             if Look::at(&own)?.signature == signature {
                 Ok(bytes::Bytes::new())

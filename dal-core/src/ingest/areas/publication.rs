@@ -17,8 +17,6 @@ use crate::ingest::rights::{self, Grant};
 use crate::ingest::{Audience, ItemEvent, ItemId, Package, urn};
 use crate::{Contractor, Observer, Result, Store};
 
-const AUDIENCES: [Audience; 2] = [Audience::Public, Audience::Institution];
-
 /// Where folders are while they are made or removed. No audience's folder holds it.
 const BACKSTAGE: &str = ".backstage";
 
@@ -169,7 +167,7 @@ impl Publisher<'_> {
     ) -> Result<Vec<Publication>> {
         let mut outcomes = Vec::new();
         // One audience's failure must not keep the other's withdrawal from happening.
-        for audience in AUDIENCES {
+        for audience in Audience::ALL {
             outcomes.push(self.align_for(item, audience, listings, observer).await);
         }
         outcomes.iter().flatten().flatten().for_each(|change| observer.report(change.clone()));
@@ -212,7 +210,7 @@ impl Publisher<'_> {
         let root = self.root.to_owned();
         let list = move || {
             let mut all = Vec::new();
-            for audience in AUDIENCES {
+            for audience in Audience::ALL {
                 let contractors = disk::entries(&root.join(audience.as_str()))?;
                 for contractor in contractors.iter().filter(|path| path.is_dir()) {
                     all.extend(by_item(contractor)?);

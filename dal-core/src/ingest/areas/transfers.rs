@@ -79,6 +79,24 @@ impl Ingest {
         contractor: &Contractor,
         file: &Name,
     ) -> Result<DepositInfo> {
+        self.submit(contractor, file, false).await
+    }
+
+    /// The same, for a depositor who [may not publish](DepositOptions::no_publish).
+    pub async fn submit_transfer_unpublished(
+        &self,
+        contractor: &Contractor,
+        file: &Name,
+    ) -> Result<DepositInfo> {
+        self.submit(contractor, file, true).await
+    }
+
+    async fn submit(
+        &self,
+        contractor: &Contractor,
+        file: &Name,
+        no_publish: bool,
+    ) -> Result<DepositInfo> {
         self.areas().check()?;
         self.store.require_writable().await?;
         let transfer = self
@@ -95,7 +113,7 @@ impl Ingest {
             Some(_) => DepositOptions::of_file(file.clone()),
             None => DepositOptions::of_folder(file.clone()),
         };
-        options.contractor = contractor.clone();
+        (options.contractor, options.no_publish) = (contractor.clone(), no_publish);
         let deposit = DepositInfo::new(self.store.new_id(), options.checked()?, &self.store);
 
         let (from, to) = (

@@ -89,6 +89,10 @@ pub struct DepositOptions {
     /// The submission is the item's whole content, so files that it lacks leave the item.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub replace: bool,
+    /// Its depositor may not publish. The item's rights then grant no more than before, whatever a
+    /// `premis.xml` says, and its files are not published under those that the item has.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub no_publish: bool,
 }
 
 impl DepositOptions {
@@ -120,6 +124,7 @@ impl DepositOptions {
             publish,
             meta: Metadata::new(),
             replace: false,
+            no_publish: false,
         }
     }
 

@@ -3,6 +3,8 @@
 //! `report.pdf` and `report.txt` get one default name, though they may be two works. So an item has
 //! its own sources, which are the first and those that someone has named it for, and any other is a
 //! guest. Rights that are stated under a default name open only the stater's own packages.
+//!
+//! What joins a published item from a depositor who may not publish waits until someone else publishes it.
 
 use std::collections::BTreeSet;
 
@@ -15,9 +17,10 @@ use crate::ingest::rights::widens;
 impl Items {
     /// The numbers of the packages that are not published, whatever the item's rights grant.
     pub(crate) async fn held_back(&self, packages: &[Package]) -> Result<BTreeSet<u32>> {
-        let is_by_default =
-            |package: &Package| package.origin.as_ref().is_some_and(|origin| !origin.named);
-        if !packages.iter().skip(1).any(is_by_default) {
+        let may_be_held = |package: &Package| {
+            package.origin.as_ref().is_some_and(|origin| !origin.named || origin.no_publish)
+        };
+        if !packages.iter().skip(1).any(may_be_held) {
             return Ok(BTreeSet::new());
         }
         let mut own = BTreeSet::new();
@@ -52,13 +55,17 @@ fn source_of(package: &Package) -> Option<String> {
 fn held_back(packages: &[Package], changes: &[Change], mut own: BTreeSet<String>) -> BTreeSet<u32> {
     // A party is a guest's source, or `None` for all of the item's own.
     let party = |package: &Package, own: &BTreeSet<String>| {
-        source_of(package).filter(|source| !own.contains(source))
+        let is_vouched_for =
+            package.origin.as_ref().is_some_and(|origin| origin.named && origin.no_publish);
+        source_of(package).filter(|source| !own.contains(source) && !is_vouched_for)
     };
+    let mut waiting = BTreeSet::new();
     let (mut spoken_for, mut rights) = (BTreeSet::from([None]), &[][..]);
     for (at, package) in packages.iter().enumerate() {
         let (named, consents) =
             package.origin.as_ref().map_or((true, false), |origin| (origin.named, origin.consents));
-        if at == 0 || named {
+        let is_barred = package.origin.as_ref().is_some_and(|origin| origin.no_publish);
+        if at == 0 || named && !is_barred {
             own.extend(source_of(package));
         }
         if let Some(stated) = &package.rights {
@@ -66,6 +73,7 @@ fn held_back(packages: &[Package], changes: &[Change], mut own: BTreeSet<String>
             if named && consents {
                 own.extend(packages[..at].iter().filter_map(source_of));
                 spoken_for.insert(None);
+                waiting.clear();
             } else if widens(rights, stated, package.time) {
                 spoken_for = BTreeSet::from_iter((stater.is_none() || consents).then_some(stater));
             } else if consents {
@@ -73,16 +81,20 @@ fn held_back(packages: &[Package], changes: &[Change], mut own: BTreeSet<String>
             }
             rights = stated;
         }
+        if is_barred && widens(&[], rights, package.time) {
+            waiting.insert(package.number);
+        }
         // Whoever publishes the item itself speaks for all that is in it.
         for change in changes.iter().filter(|change| change.packages == package.number) {
             let Some(stated) = change.rights() else { continue };
             if widens(&[], stated, change.time) {
                 own.extend(packages[..=at].iter().filter_map(source_of));
                 spoken_for.insert(None);
+                waiting.clear();
             }
             rights = stated;
         }
     }
     let is_held = |package: &&Package| !spoken_for.contains(&party(package, &own));
-    packages.iter().filter(is_held).map(|package| package.number).collect()
+    packages.iter().filter(is_held).map(|package| package.number).chain(waiting).collect()
 }

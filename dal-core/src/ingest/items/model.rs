@@ -109,6 +109,9 @@ pub struct Origin {
     pub named: bool,
     /// Whether its own deposit asked for publication, and for all that the item's rights then granted.
     pub consents: bool,
+    /// Whether its depositor was barred from publishing.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub no_publish: bool,
     /// The folder that held all of it, and is no part of the item's paths.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub top: Option<Name>,

@@ -162,7 +162,8 @@ async fn next_package(sip: &SipRef, contents: &Sip, item: ItemId, claim: Claim) 
     let origin = Origin {
         source: deposit.file_name.clone(),
         named: deposit.named || contents.is_identified,
-        consents,
+        consents: consents && !deposit.no_publish,
+        no_publish: deposit.no_publish,
         top: contents.top.clone(),
     };
     let items = &sip.ingest.items;
@@ -220,7 +221,17 @@ async fn next_rights(
     };
     let mut contract = contents.rights.clone();
     contract.take_if(|stated| sip.deposit.replace && is_withdrawn && is_as_before(stated));
-    Ok(rights::after_deposit(earlier, contract, sip.deposit.publish.as_deref()))
+    let next = rights::after_deposit(earlier.clone(), contract, sip.deposit.publish.as_deref());
+    Ok(match next {
+        Some((stated, mut warnings))
+            if sip.deposit.no_publish
+                && rights::widens(&earlier, &stated, sip.deposit.received) =>
+        {
+            warnings.push("its depositor may not publish, so what it grants is withheld until someone runs `dal item publish`".into());
+            Some((rights::within(&earlier, stated, sip.deposit.received), warnings))
+        }
+        next => next,
+    })
 }
 
 async fn store_files(

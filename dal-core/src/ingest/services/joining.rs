@@ -126,6 +126,13 @@ fn of_holds(
             numbers.iter().map(|number| source(number).unwrap_or(format!("package {number}")));
         Some(some_of(all, numbers.len().min(20))).filter(|_| !numbers.is_empty())
     };
+    let is_barred = |package: &Package| {
+        after.contains(&package.number)
+            && package.origin.as_ref().is_some_and(|origin| origin.no_publish)
+    };
+    if packages.last().is_some_and(is_barred) {
+        return vec!["its depositor may not publish, so its files are archived but not published until someone runs `dal item publish`".into()];
+    }
     let is_guest = |package: &&Package| {
         after.contains(&package.number)
             && package.origin.as_ref().is_some_and(|origin| !origin.named)
