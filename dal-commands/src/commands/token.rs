@@ -1,7 +1,9 @@
 //! `dal token`
 
+use dal_backends::config::Period;
 use dal_core::Contractor;
 use dal_server::{Role, Token, TokenOptions, Tokens};
+use jiff::Timestamp;
 use uuid::Uuid;
 
 use crate::context::Context;
@@ -26,6 +28,12 @@ pub(crate) enum Command {
         /// Also make it a key of the S3 gateway
         #[arg(long)]
         s3: bool,
+        /// Let it end after this long, such as "90 days"
+        #[arg(long, value_name = "PERIOD", value_parser = end_of)]
+        expires: Option<Timestamp>,
+        /// Bar it from publishing, also by way of a deposit
+        #[arg(long)]
+        no_publish: bool,
     },
     /// List the tokens, without their secrets
     Ls,
@@ -36,13 +44,19 @@ pub(crate) enum Command {
     },
 }
 
+fn end_of(period: &str) -> dal_core::Result<Timestamp> {
+    let Period(period) = period.parse()?;
+    Ok(Timestamp::now().checked_add(period).unwrap_or(Timestamp::MAX))
+}
+
 impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
         let (target, output) = (context.open().await?, &context.output);
         match self {
-            Self::Create { role, contractor, name, s3 } => {
+            Self::Create { role, contractor, name, s3, expires, no_publish } => {
                 let mut options = TokenOptions::new(role);
                 (options.contractor, options.name, options.s3) = (contractor, name, s3);
+                (options.expires, options.no_publish) = (expires, no_publish);
                 let made = match target {
                     Target::Local(local) => {
                         Tokens::new(&local.store)
@@ -87,12 +101,17 @@ impl Command {
 }
 
 impl Row for Token {
-    const HEADINGS: &[&str] = &["ID", "ROLE", "CONTRACTOR", "CREATED", "REVOKED", "NAME"];
+    const HEADINGS: &[&str] = &["ID", "ROLE", "CONTRACTOR", "CREATED", "REVOKED", "NAME", "NOTES"];
 
     fn cells(&self) -> Vec<String> {
         let contractor = self.contractor.as_ref().map_or("-".into(), ToString::to_string);
         let (revoked, name) =
             (self.revoked.map_or("-".into(), time), self.name.clone().unwrap_or_default());
+        let notes = [
+            self.expires.map(|end| format!("until {}", time(end))),
+            self.no_publish.then(|| "no publishing".into()),
+            self.access_key_id.as_ref().map(|_| "S3 key".into()),
+        ];
         vec![
             self.id.to_string(),
             self.role.to_string(),
@@ -100,6 +119,7 @@ impl Row for Token {
             time(self.created),
             revoked,
             name,
+            notes.into_iter().flatten().collect::<Vec<_>>().join(", "),
         ]
     }
 }

@@ -79,18 +79,34 @@ pub struct Caller {
     /// The only contractor whose holdings they may reach: its deposits, items and entities, and
     /// the objects whose names start with `<contractor>/`.
     pub contractor: Option<Contractor>,
+    /// They may not publish, whatever their role.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub no_publish: bool,
 }
 
 impl Caller {
     /// A caller who is bound to no contractor.
     pub fn new(who: impl Into<String>, role: Role) -> Self {
-        Self { who: who.into(), role, contractor: None }
+        Self { who: who.into(), role, contractor: None, no_publish: false }
     }
 
     /// Binds the caller to a contractor.
     #[must_use]
     pub fn only_for(self, contractor: Contractor) -> Self {
         Self { contractor: Some(contractor), ..self }
+    }
+
+    /// Bars the caller from publishing, also by way of a deposit.
+    #[must_use]
+    pub fn without_publishing(self) -> Self {
+        Self { no_publish: true, ..self }
+    }
+
+    pub(crate) fn require_may_publish(&self) -> Answer<()> {
+        match self.no_publish {
+            true => Err(Problem::forbidden("you may not publish: leave that to someone who may")),
+            false => Ok(()),
+        }
     }
 
     /// The repository as this caller may use it.
@@ -107,6 +123,8 @@ pub(crate) enum Access {
     Own(Role),
     /// This role or a higher, and bound to no contractor.
     Whole(Role),
+    /// As `Own(Role::Write)`, and not barred from publishing.
+    Publishing,
 }
 
 impl Access {
@@ -118,6 +136,9 @@ impl Access {
             Self::Whole(_) if caller.contractor.is_some() => Err(Problem::forbidden(
                 "this concerns the whole store, and the token is bound to a contractor",
             )),
+            Self::Publishing => {
+                Self::Own(Role::Write).admit(caller).and(caller.require_may_publish())
+            }
             _ => Ok(()),
         }
     }

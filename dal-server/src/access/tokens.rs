@@ -18,6 +18,9 @@ use crate::{error, invalid};
 
 const MAX_NAME_BYTES: usize = 100;
 
+/// Comes before the key of a token with limits that release 1 would ignore, so that it finds none such.
+const LIMITED: &str = "limited/";
+
 /// What a new token is for.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -34,12 +37,18 @@ pub struct TokenOptions {
     /// Whether it is also a key of the S3 gateway.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub s3: bool,
+    /// When it ends. By default it lasts until it is revoked.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expires: Option<Timestamp>,
+    /// Whether it is barred from publishing. An admin token cannot be.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub no_publish: bool,
 }
 
 impl TokenOptions {
     /// Just a role.
     pub fn new(role: Role) -> Self {
-        Self { role, contractor: None, name: None, s3: false }
+        Self { role, contractor: None, name: None, s3: false, expires: None, no_publish: false }
     }
 }
 
@@ -66,6 +75,12 @@ pub struct Token {
     /// Its id at the S3 gateway, if it is a key there.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub access_key_id: Option<String>,
+    /// When it ends, if it does.
+    #[serde(default)]
+    pub expires: Option<Timestamp>,
+    /// Whether it is barred from publishing.
+    #[serde(default)]
+    pub no_publish: bool,
 }
 
 impl Token {
@@ -74,7 +89,11 @@ impl Token {
             Some(name) => format!("{name} (token {})", self.id),
             None => format!("token {}", self.id),
         };
-        Caller { who, role: self.role, contractor: self.contractor }
+        Caller { who, role: self.role, contractor: self.contractor, no_publish: self.no_publish }
+    }
+
+    pub(crate) fn has_expired(&self, now: Timestamp) -> bool {
+        self.expires.is_some_and(|end| end <= now)
     }
 }
 
@@ -145,7 +164,15 @@ impl Tokens {
 
     /// Makes a token.
     pub async fn create_token(&self, options: TokenOptions) -> Result<NewToken> {
-        let TokenOptions { role, contractor, name, s3 } = options;
+        let TokenOptions { role, contractor, name, s3, expires, no_publish } = options;
+        if role == Role::Admin && no_publish {
+            return Err(invalid(
+                "an admin token cannot be barred from publishing, since it can make other tokens",
+            ));
+        }
+        if expires.is_some_and(|end| end <= self.store.now()) {
+            return Err(invalid("the token would have expired already"));
+        }
         if role == Role::Admin && contractor.is_some() {
             return Err(invalid("an admin token cannot be bound to a contractor"));
         }
@@ -169,13 +196,16 @@ impl Tokens {
             revoked: None,
             revoked_by: None,
             access_key_id,
+            expires,
+            no_publish,
         };
         let token = new_secret()?;
         let secret_access_key = match s3 {
             true => Some(self.create_access_key(id, Digest::of(&token)).await?),
             false => None,
         };
-        self.tokens.set(&Digest::of(&token).to_string(), &info).await?;
+        let prefix = if no_publish || expires.is_some() { LIMITED } else { "" };
+        self.tokens.set(&format!("{prefix}{}", Digest::of(&token)), &info).await?;
         Ok(NewToken { info, token, secret_access_key })
     }
 
@@ -203,7 +233,10 @@ impl Tokens {
     }
 
     pub(crate) async fn find(&self, digest: Digest) -> Result<Option<Token>> {
-        self.tokens.get(&digest.to_string()).await
+        match self.tokens.get(&digest.to_string()).await? {
+            None => self.tokens.get(&format!("{LIMITED}{digest}")).await,
+            found => Ok(found),
+        }
     }
 
     /// Whoever has the token with this digest.
@@ -217,7 +250,11 @@ impl Tokens {
     }
 
     pub(crate) fn require_valid(&self, token: &Token) -> Result<(), &'static str> {
-        if token.revoked.is_some() { Err("the token was revoked") } else { Ok(()) }
+        match token.revoked {
+            Some(_) => Err("the token was revoked"),
+            None if token.has_expired(self.store.now()) => Err("the token has expired"),
+            None => Ok(()),
+        }
     }
 
     pub(crate) async fn is_delegate(&self, digest: Digest) -> Result<bool> {

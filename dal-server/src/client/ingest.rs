@@ -70,6 +70,7 @@ impl Client {
             ("filename", Some(options.file_name.into())),
             ("packaging", Some(options.packaging)),
             ("publish", publish.transpose()?),
+            ("no_publish", text(options.no_publish.then_some(true))),
             ("modified", text(options.modified)),
         ];
         let mut request = self.request(Method::POST, &with_query("/v1/deposits", query));

@@ -59,8 +59,12 @@ impl Acting {
     pub(crate) async fn deposit(
         &self,
         upload: Upload,
-        options: DepositOptions,
+        mut options: DepositOptions,
     ) -> Answer<DepositInfo> {
+        if options.publish.as_ref().is_some_and(|rights| !rights.is_empty()) {
+            self.caller.require_may_publish()?;
+        }
+        options.no_publish |= self.caller.no_publish;
         let ingest = self.ingest()?;
         let deposit = to_its_end(async move {
             let Upload { body, slot: _slot, .. } = upload;
@@ -76,7 +80,14 @@ impl Acting {
     ) -> Answer<DepositInfo> {
         let ingest = self.ingest()?;
         let contractor = self.contractor(Some(contractor))?.unwrap_or_default();
-        Ok(to_its_end(async move { ingest.submit_transfer(&contractor, &file).await }).await?)
+        let no_publish = self.caller.no_publish;
+        let submit = async move {
+            match no_publish {
+                true => ingest.submit_transfer_unpublished(&contractor, &file).await,
+                false => ingest.submit_transfer(&contractor, &file).await,
+            }
+        };
+        Ok(to_its_end(submit).await?)
     }
 
     /// Up to `limit` of the items within reach. `limit` is at least 1.

@@ -38,6 +38,9 @@ fn operation(route: &Description, error_type: &str) -> Value {
     let (description, security) = match route.access {
         Access::Anyone => ("Needs no token.".into(), json!([])),
         Access::Own(role) => (format!("Needs the role `{role}`."), json!([{ "token": [] }])),
+        Access::Publishing => {
+            ("Needs the role `write`, and no bar from publishing.".into(), json!([{ "token": [] }]))
+        }
         Access::Whole(role) => {
             (format!("Needs the role `{role}`, bound to no contractor."), json!([{ "token": [] }]))
         }

@@ -10,5 +10,6 @@ mod downloads;
 mod operations;
 mod site;
 mod sword;
+mod tokens;
 mod trailers;
 mod uploads;

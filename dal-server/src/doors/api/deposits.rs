@@ -91,6 +91,9 @@ struct DepositQuery {
     /// Such as `public`, `public=2031-05-01,institution` or `none`.
     #[serde(deserialize_with = "blank_as_none")]
     publish: Option<String>,
+    /// Publish nothing by this deposit, as if its token were barred from that.
+    #[serde(deserialize_with = "blank_as_none")]
+    no_publish: Option<bool>,
     /// The file's modification time.
     #[serde(deserialize_with = "blank_as_none")]
     modified: Option<Timestamp>,
@@ -116,6 +119,7 @@ async fn take(acting: &Acting, query: DepositQuery, upload: Upload) -> Answer<De
         filename,
         packaging,
         publish,
+        no_publish,
         modified,
     } = query;
     let mode = super::objects::mode(&upload.headers)?;
@@ -143,6 +147,7 @@ async fn take(acting: &Acting, query: DepositQuery, upload: Upload) -> Answer<De
     (options.new, options.encoding) = (new.unwrap_or(false), encoding);
     (options.meta, options.replace) = (stated_metadata(&upload.headers)?, replace.unwrap_or(false));
     options.publish = publish.as_deref().map(Right::parse_list).transpose()?;
+    options.no_publish = no_publish.unwrap_or(false);
     options.packaging = packaging.unwrap_or(options.packaging);
     options.content_type =
         upload.headers.get(CONTENT_TYPE).and_then(|value| value.to_str().ok()).map(String::from);

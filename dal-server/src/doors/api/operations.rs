@@ -17,7 +17,7 @@ use dal_core::{
 
 use super::call::calls;
 use crate::Role::{Admin, Deposit, Read, Write};
-use crate::access::Access::{Own, Whole};
+use crate::access::Access::{Own, Publishing, Whole};
 
 calls! {
     /// What the store holds, and what needs attention
@@ -84,7 +84,7 @@ calls! {
     /// Give an item to another contractor
     "POST /v1/items/{id}/move", Whole(Admin) => MoveItem, 200 CorrectedItem;
     /// Publish an item for these audiences, and for no others
-    "POST /v1/items/{id}/publish", Own(Write) => PublishItem, 200 CorrectedItem;
+    "POST /v1/items/{id}/publish", Publishing => PublishItem, 200 CorrectedItem;
     /// Take an item out of the DIP area
     "POST /v1/items/{id}/withdraw", Own(Write) => WithdrawItem, 200 CorrectedItem;
 }
