@@ -39,6 +39,7 @@ pub mod ocfl;
 mod premis;
 mod purge;
 mod rebuilt;
+mod resumable;
 mod rights;
 pub mod services;
 mod sip;
@@ -65,6 +66,7 @@ pub use items::{
     FoundItems, Item, ItemDetail, ItemFile, ItemId, ItemQuery, ItemTombstone, LostFile, Origin,
     Package, PlaceInItem,
 };
+pub use resumable::{Addition, Resumable, ResumableOptions};
 pub use rights::{Audience, Right};
 pub use services::{IngestService, Report};
 pub use sip::{FileRole, Sip, SipFile, SipRef};

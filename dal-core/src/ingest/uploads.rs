@@ -45,6 +45,11 @@ pub trait FileContentStager: Send + Sync + 'static {
     /// Adding the same bytes again makes them new, and takes back a request to delete them.
     async fn add(&self, owner: &Contractor, content: ByteStream) -> Result<StagedFile>;
 
+    /// As [`add`](Self::add), for a synced file in the work area, which it may move. The caller removes what is left.
+    async fn adopt(&self, owner: &Contractor, path: PathBuf, _file: &StagedFile) -> Result<()> {
+        self.add(owner, disk::stream(path)).await.map(drop)
+    }
+
     /// An upload's bytes, or `None` if it is not there.
     async fn open(&self, owner: &Contractor, sha256: Digest) -> Result<Option<ByteStream>>;
 
@@ -77,6 +82,20 @@ impl FileContentStager for FsUploads {
         let (size, sha256) = disk::receive(content, draft.clone()).await?;
         let path = self.path(owner, sha256);
         blocking(move || disk::rename(&draft, &path)).await.map(|()| StagedFile::new(size, sha256))
+    }
+
+    async fn adopt(&self, owner: &Contractor, path: PathBuf, file: &StagedFile) -> Result<()> {
+        let (from, to) = (path.clone(), self.path(owner, file.sha256));
+        let moved = blocking(move || {
+            let renewed =
+                std::fs::File::open(&from).and_then(|file| file.set_modified(SystemTime::now()));
+            renewed.map_err(at(&from)).and_then(|()| disk::rename(&from, &to))
+        });
+        match moved.await {
+            // They may be on two filesystems.
+            Err(_) if path.exists() => self.add(owner, disk::stream(path)).await.map(drop),
+            outcome => outcome,
+        }
     }
 
     async fn open(&self, owner: &Contractor, sha256: Digest) -> Result<Option<ByteStream>> {
@@ -140,7 +159,7 @@ impl Ingest {
 
     /// Removes the uploads that are archived or too old, unless an unfinished deposit refers to them.
     pub async fn sweep_uploads(&self) -> Result<()> {
-        let _no_new_claims = self.parts.running.claiming.write().await;
+        let no_new_claims = self.parts.running.claiming.write().await;
         let mut claimed = BTreeSet::new();
         for (deposit, receipt) in self.in_work_area().await? {
             if deposit.status != DepositStatus::Archived {
@@ -149,6 +168,8 @@ impl Ingest {
                 );
             }
         }
-        self.parts.uploads.sweep(self.parts.limits.keep_uploads, claimed).await
+        self.parts.uploads.sweep(self.parts.limits.keep_uploads, claimed).await?;
+        drop(no_new_claims);
+        self.sweep_resumables().await
     }
 }

@@ -79,3 +79,18 @@ impl Hasher {
         Digest(self.0.finalize().into())
     }
 }
+
+#[cfg(feature = "ingest")]
+impl Hasher {
+    /// What another process needs to go on from here.
+    pub(crate) fn state(&self) -> String {
+        use sha2::digest::common::hazmat::SerializableState;
+        const_hex::encode(self.0.serialize())
+    }
+
+    pub(crate) fn from_state(state: &str) -> Option<Self> {
+        use sha2::digest::common::hazmat::SerializableState;
+        let bytes = const_hex::decode(state).ok()?;
+        Sha256::deserialize(bytes.as_slice().try_into().ok()?).ok().map(Self)
+    }
+}

@@ -35,6 +35,7 @@ pub(super) struct Running {
     interrupted: OnceCell<Mutex<Vec<DepositInfo>>>,
     /// Shared from when a deposit looks for its uploads until its claim on them is written.
     pub(super) claiming: RwLock<()>,
+    pub(super) turns: super::resumable::Turns,
     /// Held while an item gets a package.
     items: Mutex<BTreeMap<ItemId, Arc<tokio::sync::Mutex<()>>>>,
 }
