@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
-use dal_core::ingest::{DepositInfo, DepositOptions, Ingest, ItemQuery};
+use dal_core::ingest::{DepositInfo, DepositOptions, Ingest, ItemQuery, Resumable};
 use dal_core::{Concern, Contractor, Name, Repository, Result, Store};
 use futures::{StreamExt, TryStreamExt};
+use uuid::Uuid;
 
 use super::{Has, Upload};
-use crate::Caller;
 use crate::wire::pages::ItemPage;
 use crate::wire::{Answer, Problem};
+use crate::{Caller, Role, invalid};
 
 /// The caller, and the repository as they may use it.
 #[derive(Clone)]
@@ -71,6 +72,35 @@ impl Acting {
             ingest.deposit(body, options).await
         });
         Ok(self.repository.with_namesakes(deposit.await?).await?)
+    }
+
+    /// Only its sender and an admin reach it.
+    pub(crate) async fn resumable(&self, id: Uuid) -> Result<Resumable> {
+        let upload = self.ingest()?.resumable(id).await?;
+        let is_own = upload.who == self.caller.who || self.caller.role == Role::Admin;
+        match is_own && self.repository.reaches(&upload.contractor) {
+            true => Ok(upload),
+            false => Err(Resumable::absent(id)),
+        }
+    }
+
+    /// Gives a request with no body the bytes of a finished upload.
+    pub(crate) async fn fill(&self, request: &mut Upload, id: Uuid) -> Result<()> {
+        if request.size != Some(0) {
+            return Err(invalid("a request that names an upload has no body"));
+        }
+        let upload = self.resumable(id).await?;
+        request.body = self.ingest()?.open_resumable(&upload).await?;
+        request.size = Some(upload.offset);
+        request.sha256.get_or_insert(upload.sha256);
+        Ok(())
+    }
+
+    /// For an upload whose bytes are stored now. If this fails, it expires.
+    pub(crate) async fn used_up(&self, upload: Option<Uuid>) {
+        if let (Some(id), Ok(ingest)) = (upload, self.ingest()) {
+            let _ = ingest.end_resumable(id).await;
+        }
     }
 
     pub(crate) async fn submit_transfer(

@@ -24,8 +24,11 @@ const PATIENCE: [Duration; 2] = [Duration::from_secs(30), Duration::from_mins(30
 fn travels(name: &HeaderName) -> bool {
     let name = name.as_str();
     name.starts_with("if-")
+        || name.starts_with("upload-")
         || name.ends_with("digest")
-        || ["range", "content-length", "idempotency-key", "dal-meta"].contains(&name)
+        || ["range", "content-length", "content-type", "content-disposition", "idempotency-key"]
+            .contains(&name)
+        || ["dal-meta", "dal-mode", "tus-resumable", "x-http-method-override"].contains(&name)
 }
 
 /// What is needed of a request to pass it on.
@@ -57,6 +60,15 @@ impl Relay {
     pub(crate) fn without_length(mut self) -> Self {
         self.headers.retain(|(name, _)| name != header::CONTENT_LENGTH);
         self
+    }
+
+    /// For a request that names an upload of this node, whose bytes go along as its body. It may have
+    /// been passed on to here for those, and can go no further than the next node.
+    pub(crate) fn without_upload(mut self) -> Self {
+        let query = self.uri.query().unwrap_or_default().split('&');
+        let query: Vec<_> = query.filter(|pair| !pair.starts_with("upload=")).collect();
+        self.uri = format!("{}?{}", self.uri.path(), query.join("&")).parse().unwrap_or(self.uri);
+        Self { was_passed_on: false, ..self.without_length() }
     }
 
     /// Passes the request on if `outcome` names another node.

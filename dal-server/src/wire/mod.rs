@@ -5,6 +5,7 @@ pub(crate) mod jobs;
 mod offer;
 pub(crate) mod pages;
 mod problem;
+pub(crate) mod tus;
 
 pub(crate) use offer::arguments_of;
 pub use offer::{Offered, Way};

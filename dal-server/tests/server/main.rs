@@ -12,4 +12,5 @@ mod site;
 mod sword;
 mod tokens;
 mod trailers;
+mod tus;
 mod uploads;

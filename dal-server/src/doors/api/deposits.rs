@@ -13,11 +13,12 @@ use futures::{StreamExt, TryStreamExt};
 use jiff::Timestamp;
 use serde::Deserialize;
 use utoipa::ToSchema;
+use uuid::Uuid;
 
 use super::{Route, made};
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::{Acting, Base, Query, Upload, blank_as_none, download, stated_metadata};
+use crate::http::{Acting, Base, Query, Relay, Upload, blank_as_none, download, stated_metadata};
 use crate::wire::pages::{DepositPage, page_size};
 use crate::wire::{Answer, Problem};
 
@@ -97,15 +98,26 @@ struct DepositQuery {
     /// The file's modification time.
     #[serde(deserialize_with = "blank_as_none")]
     modified: Option<Timestamp>,
+    /// The id of a finished resumable upload, in place of a body. It is used up.
+    #[serde(deserialize_with = "blank_as_none")]
+    upload: Option<Uuid>,
 }
 
 async fn create(
     acting: Acting,
     base: Base,
+    relay: Relay,
     Query(query): Query<DepositQuery>,
-    upload: Upload,
+    mut upload: Upload,
 ) -> Answer {
+    let resumable = query.upload;
+    if let Some(id) = resumable
+        && let Err(error) = acting.fill(&mut upload, id).await
+    {
+        return relay.pass_on(&acting, error.into(), None).await;
+    }
     let deposit = take(&acting, query, upload).await?;
+    acting.used_up(resumable).await;
     Ok(made(StatusCode::ACCEPTED, base, format!("/v1/deposits/{}", deposit.id), deposit))
 }
 
@@ -121,9 +133,11 @@ async fn take(acting: &Acting, query: DepositQuery, upload: Upload) -> Answer<De
         publish,
         no_publish,
         modified,
+        upload: resumable,
     } = query;
     let mode = super::objects::mode(&upload.headers)?;
-    if upload.size == Some(0) && !upload.headers.contains_key(CONTENT_LENGTH) {
+    if resumable.is_none() && upload.size == Some(0) && !upload.headers.contains_key(CONTENT_LENGTH)
+    {
         let detail = "the request has no body: send the submission, or Content-Length: 0";
         return Err(Problem::new(
             StatusCode::LENGTH_REQUIRED,
@@ -179,10 +193,10 @@ async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<Dep
 
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
-struct Whose {
+pub(super) struct Whose {
     /// By default the token's contractor.
     #[serde(deserialize_with = "blank_as_none")]
-    contractor: Option<Contractor>,
+    pub(super) contractor: Option<Contractor>,
 }
 
 async fn upload(

@@ -15,6 +15,7 @@ mod operations;
 mod originals;
 mod tokens;
 mod transactions;
+mod tus;
 
 use std::sync::Arc;
 
@@ -66,6 +67,7 @@ impl Api {
             health::routes(),
             originals::routes(),
             deposits::routes(),
+            tus::routes(),
             items::routes(),
             entities::routes(),
         ];

@@ -15,6 +15,7 @@ use jiff::Timestamp;
 use parking_lot::Mutex;
 use serde::Deserialize;
 use utoipa::ToSchema;
+use uuid::Uuid;
 
 use super::{Route, made};
 use crate::Role;
@@ -74,6 +75,9 @@ struct PutQuery {
     /// The modification time of the file that it comes from.
     #[serde(deserialize_with = "blank_as_none")]
     modified: Option<Timestamp>,
+    /// The id of a finished resumable upload, in place of a body. It is used up.
+    #[serde(deserialize_with = "blank_as_none")]
+    upload: Option<Uuid>,
 }
 
 async fn put(
@@ -81,8 +85,13 @@ async fn put(
     base: Base,
     relay: Relay,
     Query(query): Query<PutQuery>,
-    upload: Upload,
+    mut upload: Upload,
 ) -> Answer {
+    if let Some(id) = query.upload
+        && let Err(error) = acting.fill(&mut upload, id).await
+    {
+        return relay.pass_on(&acting, error.into(), None).await;
+    }
     let Upload { body, size, sha256, headers, slot: _slot } = upload;
     let name =
         query.name.map_or_else(|| (acting.repository.name_prefix() + "unnamed").parse(), Ok)?;
@@ -105,9 +114,11 @@ async fn put(
     (options.meta, options.idempotency_key) =
         (stated_metadata(&headers)?, idempotency_key(&headers)?);
     if let Err(error) = acting.store().require_put_here(&options).await {
+        let relay = if query.upload.is_some() { relay.without_upload() } else { relay };
         return relay.pass_on(&acting, error.into(), Some(body)).await;
     }
     let object = acting.store().put(body, options).await?;
+    acting.used_up(query.upload).await;
     Ok(made(StatusCode::CREATED, base, format!("/v1/objects/{}", object.id), object))
 }
 
@@ -116,7 +127,7 @@ pub(super) fn mode(headers: &HeaderMap) -> Answer<Option<dal_core::Mode>> {
     Ok(stated.transpose()?)
 }
 
-fn idempotency_key(headers: &HeaderMap) -> Answer<Option<String>> {
+pub(super) fn idempotency_key(headers: &HeaderMap) -> Answer<Option<String>> {
     let key = |value: &axum::http::HeaderValue| {
         let text = value
             .to_str()
