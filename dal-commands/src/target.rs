@@ -19,6 +19,7 @@ use dal_core::{
 };
 use futures::stream::BoxStream;
 
+use crate::files::sending::Sending;
 use crate::remote::{Client, Offered, ask};
 
 #[derive(Clone)]
@@ -90,7 +91,6 @@ macro_rules! either {
 
 either! {
     async
-    store.put(body: ByteStream, options: PutOptions) -> Object;
     store.put_folders(folders: &[Folder], tx: Option<TxId>) -> ();
     store.get(id: ObjectId) -> Content;
     store.get_range(id: ObjectId, range: Range<u64>) -> Content;
@@ -99,7 +99,6 @@ either! {
     store.verify(id: ObjectId, observer: &Observer<Finding>) -> Findings;
     store.compare(files: &[Sought]) -> Vec<Comparison>;
     store.supply_original(body: ByteStream, size: u64, sha256: Digest) -> ();
-    ingest.deposit(content: ByteStream, options: DepositOptions) -> DepositInfo;
     ingest.await_deposit(id: DepositId) -> DepositInfo;
     ingest.submit_transfer(contractor: &Contractor, file: &Name) -> DepositInfo;
     ingest.load_signatures(file: bytes::Bytes) -> SignatureFile;
@@ -121,6 +120,31 @@ either! {
 }
 
 impl Target {
+    pub(crate) async fn put(&self, sending: Sending<'_>, options: PutOptions) -> Result<Object> {
+        match self {
+            Self::Local(local) => local.store.put(sending.bytes()?, options).await,
+            Self::Remote(client) if sending.path.is_none() => {
+                ask!(client => Box::pin(client.put(sending.bytes()?, options)).await)
+            }
+            Self::Remote(client) => {
+                ask!(client => Box::pin(client.put_resuming(&sending, options)).await)
+            }
+        }
+    }
+
+    pub(crate) async fn deposit(
+        &self,
+        sending: Sending<'_>,
+        options: DepositOptions,
+    ) -> Result<DepositInfo> {
+        match self {
+            Self::Local(local) => local.ingest.deposit(sending.bytes()?, options).await,
+            Self::Remote(client) => {
+                ask!(client => Box::pin(client.deposit_resuming(&sending, options)).await)
+            }
+        }
+    }
+
     pub(crate) fn depositary(&self) -> &dyn Depositary {
         match self {
             Self::Local(local) => &local.ingest,

@@ -48,7 +48,7 @@ mod wire;
 
 pub use access::{Caller, NewToken, Role, Token, TokenOptions, Tokens};
 pub use axum;
-pub use client::Client;
+pub use client::{Client, Rereadable};
 pub use dal_backends::config::{GatewaySettings, ServerSettings};
 pub use dal_core::report::{ReportFormat, ReportOptions};
 pub use report::report;

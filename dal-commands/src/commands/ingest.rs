@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use dal_core::ingest::{self, DepositId, DepositInfo, DepositOptions, DepositStatus, Right};
 use dal_core::operations::GetItem;
 use dal_core::{Contractor, Error, ErrorKind};
-use futures::{StreamExt, TryStreamExt};
+use parking_lot::Mutex;
 use serde::Serialize;
 
 use super::preserve::preserve;
 use crate::context::Context;
 use crate::exit::{Exit, Failure, Outcome};
+use crate::files::sending::Sending;
 use crate::output::Output;
 use crate::target::Target;
 use crate::terminal::{self, Bar};
@@ -66,10 +67,15 @@ impl Command {
         let meta = values::metadata("--meta", &self.meta)?;
         self.path.metadata().map_err(crate::files::at(&self.path))?;
         let (target, output) = (context.open_or_create().await?, &context.output);
-        let (content, mut options) = ingest::submission(
-            &self.path,
-            &context.config().map(|config| config.local_paths()).unwrap_or_default(),
-        )?;
+        let own_paths = context.config().map(|config| config.local_paths()).unwrap_or_default();
+        let (content, mut options) = ingest::submission(&self.path, &own_paths)?;
+        let unread = Mutex::new(Some(content));
+        let open = || {
+            unread
+                .lock()
+                .take()
+                .map_or_else(|| Ok(ingest::submission(&self.path, &own_paths)?.0), Ok)
+        };
         options.contractor = match self.contractor {
             Some(stated) => stated,
             None => owner_of(&target, self.name.as_deref()).await?.unwrap_or_default(),
@@ -80,13 +86,8 @@ impl Command {
         self.name.into_iter().for_each(|name| options.choose_name(name));
 
         let bar = Bar::new("Depositing");
-        let progress = bar.progress.clone();
-        let deposit = target
-            .deposit(
-                content.inspect_ok(move |chunk| progress.advance(chunk.len() as u64)).boxed(),
-                options,
-            )
-            .await;
+        let deposit =
+            target.deposit(Sending::new(Some(&self.path), &bar.progress, &open), options).await;
         drop(bar);
         let deposit = deposit.inspect_err(|error| {
             output.value(

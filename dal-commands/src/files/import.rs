@@ -12,6 +12,7 @@ use futures::{StreamExt, TryStreamExt};
 use tokio::runtime::Handle;
 use tokio::sync::{RwLock, Semaphore, mpsc};
 
+use super::sending::Sending;
 use super::source::{CHUNK, Source};
 use super::walk::Walk;
 use crate::target::Target;
@@ -139,13 +140,13 @@ impl Import {
         if let Some(change) = options.modified.and_then(dal_core::time_was_changed) {
             crate::terminal::warning(format_args!("{} {change}", source.path.display()));
         }
-        let progress = self.progress.clone();
-        let body = source.body()?.inspect_ok(move |chunk| progress.advance(chunk.len() as u64));
+        let open = || source.body();
+        let sending = Sending::new(source.size().map(|_| &*source.path), &self.progress, &open);
         let path = source.path.display().to_string();
         let name_the_file = |error: dal_core::Error| {
             if error.to_string().contains(&path) { error } else { error.context(&path) }
         };
-        self.store.put(body.boxed(), options).await.map_err(name_the_file)
+        self.store.put(sending, options).await.map_err(name_the_file)
     }
 
     /// Gives whether anything has left staging since `seen`.

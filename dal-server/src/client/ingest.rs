@@ -39,6 +39,14 @@ impl Client {
         content: ByteStream,
         options: DepositOptions,
     ) -> Result<DepositInfo> {
+        self.decode(self.send_body(self.deposit_request(options, None)?, content).await?).await
+    }
+
+    pub(super) fn deposit_request(
+        &self,
+        options: DepositOptions,
+        upload: Option<String>,
+    ) -> Result<reqwest::RequestBuilder> {
         let right = |right: &dal_core::ingest::Right| {
             right
                 .start
@@ -72,6 +80,7 @@ impl Client {
             ("publish", publish.transpose()?),
             ("no_publish", text(options.no_publish.then_some(true))),
             ("modified", text(options.modified)),
+            ("upload", upload),
         ];
         let mut request = self.request(Method::POST, &with_query("/v1/deposits", query));
         for (name, value) in [
@@ -83,7 +92,7 @@ impl Client {
             request =
                 value.into_iter().fold(request, |request, value| request.header(&name, value));
         }
-        self.decode(self.send_body(request, content).await?).await
+        Ok(request)
     }
 
     /// Keeps a file for a later deposit by the same contractor, and gives its reference.

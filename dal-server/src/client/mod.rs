@@ -10,6 +10,7 @@ mod objects;
 mod ocfl;
 mod operations;
 mod peers;
+mod resuming;
 
 use std::{path::Path, sync::Arc, time::Duration};
 
@@ -21,6 +22,7 @@ use futures::TryStreamExt;
 use parking_lot::Mutex;
 pub(crate) use peers::Peers;
 use reqwest::{RequestBuilder, Response, Url};
+pub use resuming::Rereadable;
 use serde::de::DeserializeOwned;
 use tokio::sync::Semaphore;
 
@@ -44,6 +46,8 @@ pub struct Client {
     url: Arc<str>,
     headers: HeaderMap,
     slots: Arc<Semaphore>,
+    /// The server is this machine's own, so no line can drop.
+    is_local: bool,
 }
 
 impl std::fmt::Debug for Client {
@@ -102,6 +106,7 @@ impl Client {
             url: url.as_str().trim_end_matches('/').into(),
             headers: HeaderMap::from_iter([(AUTHORIZATION, bearer)]),
             slots: Arc::new(Semaphore::new(AT_ONCE)),
+            is_local: false,
         })
     }
 
@@ -109,10 +114,8 @@ impl Client {
     /// server's file there may do all that an admin may, and is recorded as `who`.
     pub fn local(folder: impl AsRef<Path>, who: &str) -> Result<Option<Self>> {
         let Some(directions) = Signpost::read(folder.as_ref())? else { return Ok(None) };
-        Ok(Some(
-            Self::direct(&directions.url, &directions.secret)?
-                .acting_as(&Caller::new(who, Role::Admin)),
-        ))
+        let client = Self::direct(&directions.url, &directions.secret)?;
+        Ok(Some(Self { is_local: true, ..client.acting_as(&Caller::new(who, Role::Admin)) }))
     }
 
     /// The server's address.

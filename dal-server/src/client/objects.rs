@@ -23,27 +23,7 @@ use crate::wire::pages::{ObjectPage, cursor, parse_cursor};
 impl Client {
     /// Stores a stream of bytes. It fails if the server's SHA-256 is not that of what was sent.
     pub async fn put(&self, body: ByteStream, options: PutOptions) -> Result<Object> {
-        let PutOptions { name, tx, size, sha256, modified, mode, meta, idempotency_key, .. } =
-            options;
-        let query = [
-            ("name", Some(name.into())),
-            ("tx", tx.map(|tx| tx.to_string())),
-            ("modified", modified.map(|time| time.to_string())),
-        ];
-        let headers = [
-            (header::CONTENT_LENGTH.as_str(), size.map(|size| size.to_string())),
-            (REPR_DIGEST.as_str(), sha256.map(stated_digest)),
-            (META, encoded_meta(&meta)),
-            (MODE, mode.map(String::from)),
-            (IDEMPOTENCY_KEY, idempotency_key),
-        ]
-        .map(|(name, value)| value.map(|value| (name.to_owned(), value)));
-        let request = self.request(Method::POST, &with_query("/v1/objects", query));
-        let request = headers
-            .into_iter()
-            .flatten()
-            .fold(request, |request, (name, value)| request.header(name, value));
-
+        let (size, request) = (options.size, self.put_request(options, None));
         let _slot = self.slots.acquire().await;
         let hasher = Arc::new(Mutex::new(Hasher::default()));
         let object: Object = self
@@ -59,6 +39,34 @@ impl Client {
                 ),
             )),
         }
+    }
+
+    pub(super) fn put_request(
+        &self,
+        options: PutOptions,
+        upload: Option<String>,
+    ) -> reqwest::RequestBuilder {
+        let PutOptions { name, tx, size, sha256, modified, mode, meta, idempotency_key, .. } =
+            options;
+        let query = [
+            ("name", Some(name.into())),
+            ("upload", upload),
+            ("tx", tx.map(|tx| tx.to_string())),
+            ("modified", modified.map(|time| time.to_string())),
+        ];
+        let headers = [
+            (header::CONTENT_LENGTH.as_str(), size.map(|size| size.to_string())),
+            (REPR_DIGEST.as_str(), sha256.map(stated_digest)),
+            (META, encoded_meta(&meta)),
+            (MODE, mode.map(String::from)),
+            (IDEMPOTENCY_KEY, idempotency_key),
+        ]
+        .map(|(name, value)| value.map(|value| (name.to_owned(), value)));
+        let request = self.request(Method::POST, &with_query("/v1/objects", query));
+        headers
+            .into_iter()
+            .flatten()
+            .fold(request, |request, (name, value)| request.header(name, value))
     }
 
     /// Stores bytes that are in memory.
