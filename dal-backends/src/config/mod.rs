@@ -4,6 +4,7 @@ mod gateway;
 #[cfg(feature = "ingest")]
 mod ingest;
 mod layers;
+mod oidc;
 mod options;
 mod server;
 mod values;
@@ -17,6 +18,7 @@ use dal_core::backend::disk;
 use dal_core::{Error, ErrorKind, Packing, Result, Role, Schedule, Settings, TierName};
 use figment::value::Dict;
 pub use gateway::GatewaySettings;
+pub use oidc::{GroupSettings, OidcSettings};
 pub use options::Options;
 use serde::Deserialize;
 pub use server::ServerSettings;

@@ -7,7 +7,7 @@ use dal_core::Error;
 use dal_core::Result;
 use serde::Deserialize;
 
-use super::{GatewaySettings, Period, Secret};
+use super::{GatewaySettings, OidcSettings, Period, Secret};
 
 /// The settings of a server and its scheduler. `docs/configuration.md` explains each.
 #[derive(Clone, Debug)]
@@ -33,6 +33,8 @@ pub struct ServerSettings {
     pub command: Vec<String>,
     /// The S3 gateway.
     pub gateway: GatewaySettings,
+    /// Signing in to the console through the institution.
+    pub oidc: Option<OidcSettings>,
 }
 
 impl Default for ServerSettings {
@@ -48,6 +50,7 @@ impl Default for ServerSettings {
             webhook: None,
             command: Vec::new(),
             gateway: GatewaySettings::default(),
+            oidc: None,
         }
     }
 }
@@ -61,6 +64,7 @@ pub(super) struct Server {
     max_uploads: Option<usize>,
     idle_timeout: Option<Period>,
     identify: Option<bool>,
+    oidc: Option<OidcSettings>,
 }
 
 #[derive(Default, Deserialize)]
@@ -108,6 +112,7 @@ impl ServerSettings {
             webhook: audit.webhook,
             command: audit.command,
             gateway: default.gateway,
+            oidc: server.oidc.map(OidcSettings::checked).transpose()?,
         };
         if !(1..=default.max_uploads).contains(&settings.max_uploads) {
             return Err(Error::invalid(format!(
