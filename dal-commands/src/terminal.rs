@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display};
 use std::io::{IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use dal_core::Progress;
@@ -14,6 +15,8 @@ use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 /// The bar on screen, which must step aside for any line.
 static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
 
+static IS_LOG: AtomicBool = AtomicBool::new(false);
+
 /// Sends the library's warnings here.
 pub(crate) fn install() {
     let _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(Warnings));
@@ -24,6 +27,12 @@ pub(crate) fn install() {
             default(panic);
         }
     }));
+}
+
+/// From now on the library's messages are a server's log, and each has its time.
+#[cfg(feature = "server")]
+pub(crate) fn keep_log() {
+    IS_LOG.store(true, Relaxed);
 }
 
 struct Warnings;
@@ -38,8 +47,14 @@ impl<S: Subscriber> Layer<S> for Warnings {
     }
 
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
-        let say = if *event.metadata().level() == Level::INFO { note } else { warning };
-        event.record(&mut |_: &Field, message: &dyn fmt::Debug| say(format!("{message:?}")));
+        let time = IS_LOG
+            .load(Relaxed)
+            .then(|| format!("{:.3} ", jiff::Timestamp::now()))
+            .unwrap_or_default();
+        let kind = if *event.metadata().level() == Level::INFO { "" } else { "warning: " };
+        event.record(&mut |_: &Field, message: &dyn fmt::Debug| {
+            note(format_args!("{time}{kind}{message:?}"))
+        });
     }
 }
 

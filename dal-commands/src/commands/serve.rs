@@ -23,6 +23,7 @@ impl Command {
     pub(crate) async fn run(self, context: &Context) -> Outcome {
         let (mut terminate, mut interrupt) =
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        terminal::keep_log();
         let mut signalled = async || {
             tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
         };
