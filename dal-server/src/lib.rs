@@ -49,7 +49,7 @@ mod wire;
 pub use access::{Caller, NewToken, Role, Token, TokenOptions, Tokens};
 pub use axum;
 pub use client::{Client, Rereadable};
-pub use dal_backends::config::{GatewaySettings, ServerSettings};
+pub use dal_backends::config::{GatewaySettings, GroupSettings, OidcSettings, ServerSettings};
 pub use dal_core::report::{ReportFormat, ReportOptions};
 pub use report::report;
 pub use server::{Listener, Server, ServerBuilder};

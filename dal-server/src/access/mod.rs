@@ -1,6 +1,9 @@
 //! Who is asking, and what they may do.
 
 mod keyring;
+#[cfg(feature = "oidc")]
+pub(crate) mod oidc;
+mod people;
 mod s3_keys;
 mod sessions;
 mod tokens;
@@ -9,8 +12,11 @@ use dal_core::{Contractor, Error, Repository, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::wire::{Answer, Problem};
+pub(crate) use people::Groups;
 pub(crate) use s3_keys::AccessKey;
-pub(crate) use sessions::{Session, Sessions};
+#[cfg(feature = "oidc")]
+pub(crate) use sessions::cookie;
+pub(crate) use sessions::{Holder, Session, Sessions};
 pub(crate) use tokens::Delegate;
 pub use tokens::{NewToken, Token, TokenOptions, Tokens};
 

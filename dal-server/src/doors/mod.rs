@@ -8,7 +8,7 @@ mod gateway;
 mod sword;
 
 pub(crate) use api::{Api, MANNERS as API_MANNERS};
-pub(crate) use console::Console;
+pub(crate) use console::{Console, Institution};
 #[cfg(feature = "gateway")]
 pub(crate) use gateway::Gateway;
 pub(crate) use sword::Sword;

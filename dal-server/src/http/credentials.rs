@@ -10,7 +10,7 @@ use headers::{Authorization, HeaderMapExt, authorization::Basic};
 
 use super::door::Credentials;
 use super::{Bodies, MAX_FORM};
-use crate::access::{Session, Sessions};
+use crate::access::{Holder, Session, Sessions};
 use crate::wire::headers::ACTING_AS;
 use crate::wire::{Answer, Problem};
 use crate::{Caller, Tokens};
@@ -62,13 +62,16 @@ impl Verifier {
                 }
             };
         }
-        let Some((session, token)) = self.sessions.find(&parts.headers).await? else {
+        let Some((session, holder)) = self.sessions.find(&parts.headers).await? else {
             return Err(Problem::unauthorized(match taken {
                 Credentials::CookieFromPage => "",
                 _ => "this needs the header `Authorization: Bearer TOKEN`",
             }));
         };
-        let caller = self.tokens.holder(token).await?;
+        let caller = match holder {
+            Holder::Token(token) => self.tokens.holder(token).await?,
+            Holder::Person(person) => self.sessions.groups.caller(&person)?,
+        };
         parts.extensions.insert(session);
         Ok(caller)
     }

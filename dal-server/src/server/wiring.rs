@@ -6,11 +6,11 @@ use std::sync::{Arc, OnceLock};
 use dal_core::{Repository, Result};
 use tokio::sync::Notify;
 
-use crate::access::{Delegate, Sessions};
+use crate::access::{Delegate, Groups, Sessions};
 use crate::background::jobs::Jobs;
 use crate::background::scheduler::Scheduler;
 use crate::client::Peers;
-use crate::doors::{Api, Console, Sword};
+use crate::doors::{Api, Console, Institution, Sword};
 use crate::http::{Bodies, Door, Guard, Scheme, Verifier};
 use crate::metrics::Metrics;
 use crate::{ServerSettings, Tokens, local};
@@ -24,6 +24,7 @@ pub(super) struct Wiring {
     /// How other nodes reach this one, once that is known.
     pub(super) url: Arc<OnceLock<String>>,
     sessions: Arc<Sessions>,
+    institution: Institution,
     peers: Peers,
     metrics: Arc<Metrics>,
     bodies: Bodies,
@@ -40,6 +41,8 @@ impl Wiring {
         folder: Option<&Path>,
     ) -> Result<Self> {
         let store = repository.store();
+        let groups = settings.oidc.as_ref().map(Groups::new).transpose()?.unwrap_or_default();
+        let institution = Institution::new(settings.oidc.clone())?;
         let mut tokens = Tokens::new(store);
         if let Some(folder) = folder {
             tokens = tokens.folder(folder);
@@ -53,7 +56,8 @@ impl Wiring {
         let metrics = Arc::new(Metrics::new());
         Ok(Self {
             jobs: Jobs::start(&repository, peers.clone(), metrics.clone()).await,
-            sessions: Arc::new(Sessions::new(store)),
+            sessions: Arc::new(Sessions::new(store, groups)),
+            institution,
             url: Arc::new(settings.node_url.clone().map(OnceLock::from).unwrap_or_default()),
             bodies: Bodies::new(settings.idle_timeout, settings.max_uploads),
             staging_full: Arc::default(),
@@ -94,6 +98,7 @@ impl Wiring {
             peers: self.peers.clone(),
             tokens: self.tokens.clone(),
             sessions: self.sessions.clone(),
+            institution: self.institution.clone(),
             scheme,
         };
         vec![api.door(), sword.door(), console.door()]

@@ -117,7 +117,15 @@ impl Frame {
                 a href=(self.href(path)) aria-current=[here.is_some_and(|here| here.starts_with(path)).then_some("page")] { (name) }
             } } }
             div.who {
-                span title=(plain(&caller.who)) { @if let Some(contractor) = &caller.contractor { (contractor) " · " } (caller.role) }
+                @if let Some(session) = self.session.as_ref().filter(|session| session.groups.len() > 1) {
+                    (self.form("/console/group", html! {
+                        select name="group" aria-label="Your group" { @for group in &session.groups { option value=(group) { (plain(group)) } } }
+                        button.quiet { "Switch" }
+                    }))
+                }
+                span title=(plain(&caller.who)) {
+                    @if self.session.as_ref().is_some_and(|session| !session.groups.is_empty()) { (plain(caller.who.split(['<', '(']).next().unwrap_or_default())) " · " }
+                    @if let Some(contractor) = &caller.contractor { (contractor) " · " } (caller.role) }
                 @if self.session.is_some() { (self.form("/console/sign-out", html! { button.quiet { "Sign out" } })) }
             }
         }

@@ -4,6 +4,8 @@ mod charts;
 mod containers;
 mod deposits;
 mod frame;
+#[cfg_attr(not(feature = "oidc"), path = "no_institution.rs")]
+mod institution;
 mod items;
 mod jobs;
 mod objects;
@@ -18,6 +20,7 @@ use axum::http::{header, request::Parts};
 use axum::response::IntoResponse;
 use dal_core::Repository;
 use frame::Frame;
+pub(crate) use institution::Institution;
 
 use crate::Tokens;
 use crate::access::{Access, Sessions};
@@ -33,8 +36,10 @@ const MANNERS: Manners = Manners {
     roots: &["", "console"],
     credentials: Credentials::CookieFromPage,
     error_type: "text/html",
-    refusal,
+    refusal: |request| refusal(request, false),
 };
+
+const WITH_INSTITUTION: Manners = Manners { refusal: |request| refusal(request, true), ..MANNERS };
 
 parts! {
     Console {
@@ -44,6 +49,7 @@ parts! {
         peers: Peers,
         tokens: Tokens,
         sessions: Arc<Sessions>,
+        institution: Institution,
         scheme: Scheme,
     }
 }
@@ -52,15 +58,16 @@ type Route = crate::http::Route<Console>;
 
 impl Console {
     pub(crate) fn door(self) -> Door {
-        Door::new(&MANNERS, self, routes())
+        let manners = if self.institution.is_there() { &WITH_INSTITUTION } else { &MANNERS };
+        Door::new(manners, self, routes())
     }
 }
 
 /// A problem as a page. To a stranger that is the sign-in page.
-fn refusal(request: &Parts) -> Refusal {
+fn refusal(request: &Parts, has_institution: bool) -> Refusal {
     let frame = Frame::of(request);
     Refusal::new(move |problem| match problem.status {
-        401 => sign_in::page(&frame, frame.here(), &problem.detail),
+        401 => sign_in::page(&frame, has_institution, frame.here(), &problem.detail),
         _ => frame.refusal(problem),
     })
 }
@@ -75,6 +82,7 @@ fn routes() -> Vec<Route> {
     let groups = [
         overview::routes(),
         sign_in::routes(),
+        institution::routes(),
         containers::routes(),
         objects::routes(),
         items::routes(),

@@ -21,9 +21,10 @@ pub(super) fn live(busy: bool, content: Markup) -> Markup {
     }
 }
 
-/// Without the id of a token that has a name too.
+/// Without the id of a token or a person that has a name too.
 pub(super) fn who(recorded: &str) -> String {
-    plain(recorded.split_once(" (token ").map_or(recorded, |(name, _)| name))
+    let named = recorded.split_once(" (token ").or(recorded.split_once(" (subject "));
+    plain(named.map_or(recorded, |(name, _)| name))
 }
 
 /// A link to an object by its last component, above the rest of its name.
