@@ -15,6 +15,9 @@ use crate::{
 };
 
 /// The period, unless another is asked for.
+/// The most objects whose formats are counted in a store with no signatures.
+const COUNTED_ANYWAY: u64 = 1000;
+
 const YEAR: SignedDuration = SignedDuration::from_hours(365 * 24);
 
 /// A number of things, and their size.
@@ -82,7 +85,8 @@ pub struct Evidence {
     pub least: Option<Spread>,
     /// What was read of each tier.
     pub reading: BTreeMap<TierName, Reading>,
-    /// The holdings by format, with the most objects first.
+    /// The holdings by format, with the most objects first. Counting reads each object's row, so a large
+    /// store has them only once signatures are loaded.
     pub formats: Vec<FormatHolding>,
     /// The first of the lost files.
     pub lost: Vec<LostFile>,
@@ -114,9 +118,15 @@ impl Repository {
             made: store.now(),
             period: start..end,
             status: store.status().await?,
-            formats: self.formats().await?,
             ..Evidence::default()
         };
+        let has_signatures = match self.ingest() {
+            Ok(ingest) => ingest.signature_versions().await?.binary.is_some(),
+            Err(_) => false,
+        };
+        if has_signatures || evidence.status.objects <= COUNTED_ANYWAY {
+            evidence.formats = self.formats().await?;
+        }
         for tier in store.tiers() {
             let every = tier.audit_every.unwrap_or(store.settings().audit_every);
             evidence.intervals.insert(tier.name, every);
