@@ -188,7 +188,7 @@ impl Ingest {
 }
 
 /// The rights of a `premis.xml` are not overruled, so they could publish what nobody has asked for.
-fn require_no_wider(rights: &[Right], asked: &[Right], now: Timestamp) -> Result<()> {
+pub(super) fn require_no_wider(rights: &[Right], asked: &[Right], now: Timestamp) -> Result<()> {
     let start = |right: &Right| right.start.unwrap_or(now).max(now);
     let is_asked = |right: &Right| {
         asked.iter().any(|own| own.audience == right.audience && start(own) <= start(right))

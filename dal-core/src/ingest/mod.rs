@@ -29,6 +29,7 @@ mod deposit;
 mod description;
 mod disk;
 mod events;
+mod exposure;
 mod formats;
 mod history;
 mod holdings;
@@ -52,6 +53,7 @@ use std::sync::Arc;
 
 pub use areas::{Areas, Publication, Published, Transfer, Watch};
 pub use bag::Bag;
+pub(crate) use bag::tar as tar_parts;
 pub use builder::{IngestBuilder, Limits};
 pub use corrections::CorrectedItem;
 pub use deposit::{
@@ -59,6 +61,7 @@ pub use deposit::{
     Step, packaging,
 };
 pub use events::{EventManager, ItemEvent, SipEvents};
+pub use exposure::Exposure;
 pub(crate) use formats::FormatCensus;
 pub use formats::{FormatHolding, Identified, IdentifiedObject, IdentifyOptions, SignatureFile};
 pub use item_purge::PurgedItem;

@@ -86,6 +86,11 @@ impl Right {
         Ok(Self { start: start.map(date).transpose()?, ..Self::new(audience) })
     }
 
+    /// Whether it grants anything at a moment.
+    pub fn is_in_force(&self, time: Timestamp) -> bool {
+        self.law.is_none() && !self.withheld && self.start <= Some(time)
+    }
+
     /// It in a few words, for people.
     pub fn describe(&self) -> String {
         let start = self.start.map(|start| format!(" from {start:.0}")).unwrap_or_default();
@@ -202,12 +207,8 @@ pub(super) enum Grant {
 }
 
 pub(super) fn grant(rights: &[Right], audience: Audience, now: Timestamp) -> Grant {
-    let in_force = rights.iter().filter(|right| {
-        right.audience == audience
-            && right.law.is_none()
-            && !right.withheld
-            && right.start <= Some(now)
-    });
+    let in_force =
+        rights.iter().filter(|right| right.audience == audience && right.is_in_force(now));
     match in_force.map(|right| right.restricted).max() {
         None => Grant::Nothing,
         Some(true) => Grant::OnlyConverted,

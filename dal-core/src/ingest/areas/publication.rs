@@ -100,7 +100,7 @@ impl Publisher<'_> {
     pub(crate) async fn publish(&self, observer: &Observer<Publication>) -> Result<Published> {
         self.clear_backstage().await?;
         let (mut items, mut listings, mut run) =
-            (self.items.items_with_rights(), Listings::new(), Published::default());
+            (self.items.items_with_rights(None), Listings::new(), Published::default());
         while let Some(item) = items.try_next().await? {
             let starts =
                 self.items.item_rights(item).await?.into_iter().filter_map(|right| right.start);

@@ -10,7 +10,7 @@ mod member;
 mod names;
 mod stated;
 mod tags;
-pub(super) mod tar;
+pub(crate) mod tar;
 mod write;
 mod zip;
 

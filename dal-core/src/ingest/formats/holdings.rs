@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::is_holding;
-use crate::Object;
+use crate::{Object, ObjectId};
 
 /// The objects of one format. Those with no PUID are counted by their media types.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -24,6 +24,9 @@ pub struct FormatHolding {
     pub guessed: u64,
     /// How many of them have an extension that contradicts their content.
     pub wrong_extensions: u64,
+    /// The first ten of those.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub misnamed: Vec<ObjectId>,
 }
 
 /// The counts so far.
@@ -53,7 +56,10 @@ impl FormatCensus {
         row.objects += 1;
         row.bytes += object.size;
         row.guessed += u64::from(found.is_some_and(|found| found.is_guess()));
-        row.wrong_extensions += u64::from(found.is_some_and(|found| found.wrong_extension));
+        if found.is_some_and(|found| found.wrong_extension) {
+            row.wrong_extensions += 1;
+            row.misnamed.extend((row.wrong_extensions <= 10).then_some(object.id));
+        }
     }
 
     /// With the most objects first.

@@ -178,8 +178,13 @@ impl Items {
     }
 
     /// The items that anything was ever said of the rights of.
-    pub(crate) fn items_with_rights(&self) -> BoxStream<'static, Result<ItemId>> {
-        let (rows, mut last) = (self.store.facts::<Vec<Right>>(RIGHTS).scan(""), None);
+    pub(crate) fn items_with_rights(
+        &self,
+        after: Option<ItemId>,
+    ) -> BoxStream<'static, Result<ItemId>> {
+        // A zero sorts after the slash that follows the id in its keys.
+        let start = after.map(|id| format!("{id}0"));
+        let (rows, mut last) = (self.store.facts::<Vec<Right>>(RIGHTS).scan_after("", start), None);
         let ids = rows
             .and_then(async |(key, _)| key.split('/').next().unwrap_or_default().parse::<ItemId>());
         ids.try_filter(move |&id| std::future::ready(last.replace(id) != Some(id))).boxed()

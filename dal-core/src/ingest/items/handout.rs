@@ -104,6 +104,16 @@ impl Items {
         Ok(self.bag_of(&packages, Wanted::Everything, "").await?.0)
     }
 
+    /// The files of a DIP.
+    pub(crate) async fn chosen(
+        &self,
+        packages: &[Package],
+        held: &BTreeSet<u32>,
+        wanted: Wanted,
+    ) -> Result<Vec<ItemFile>> {
+        Ok(selection::choose(self.files_without(packages, held).await?, wanted))
+    }
+
     /// Also gives how many files it has. `info` is more lines for `bag-info.txt`.
     pub(crate) async fn bag_of(
         &self,
@@ -119,7 +129,7 @@ impl Items {
         } else {
             self.held_back(packages).await?
         };
-        let chosen = selection::choose(self.files_without(packages, &held).await?, wanted);
+        let chosen = self.chosen(packages, &held, wanted).await?;
         // A file of layout 1 has always had a name in UTF-8 here.
         let member = |file: &ItemFile| match packages.get(file.package as usize - 1) {
             Some(package) if package.layout == 1 => Member::of_file(file).spelled_as_text(),
