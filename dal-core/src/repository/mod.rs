@@ -1,6 +1,7 @@
 //! A store with all that is composed around it, as one caller may use it.
 
 mod buckets;
+mod folder_tar;
 mod listings;
 mod reach;
 

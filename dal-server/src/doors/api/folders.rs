@@ -1,7 +1,9 @@
 //! The folders among the files that were stored.
 
 use axum::Json;
+use axum::body::Body;
 use axum::http::StatusCode;
+use axum::response::IntoResponse;
 use dal_core::Concern;
 use dal_core::Name;
 use futures::{StreamExt, TryStreamExt};
@@ -11,9 +13,12 @@ use utoipa::ToSchema;
 use super::Route;
 use crate::Role;
 use crate::access::Access::Own;
+use crate::http::download::attachment;
 use crate::http::{Acting, JsonBody, Query, blank_as_none};
 use crate::wire::pages::{FolderPage, NewFolders, page_size};
 use crate::wire::{Answer, Problem};
+
+const TAR: &str = "application/x-tar";
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
@@ -28,6 +33,14 @@ pub(super) fn routes() -> Vec<Route> {
         Route::new("GET /v1/folders", Own(Role::Read), list, "List the recorded folders")
             .query::<ListQuery>()
             .gives::<FolderPage>(200),
+        Route::new(
+            "GET /v1/folders/tar",
+            Own(Role::Read),
+            as_tar,
+            "The newest object of each name in a folder, as a tar",
+        )
+        .query::<TarQuery>()
+        .gives_bytes(200, TAR),
     ]
 }
 
@@ -73,4 +86,20 @@ async fn list(acting: Acting, Query(query): Query<ListQuery>) -> Answer<Json<Fol
     let limit = page_size(query.limit);
     let folders: Vec<_> = all.take(limit).try_collect().await?;
     Ok(Json(FolderPage { next: folders.get(limit - 1).map(|last| last.name.clone()), folders }))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct TarQuery {
+    /// Its name. An empty one stands for all that is within reach.
+    folder: String,
+}
+
+/// Its length is not known ahead. If a file has no good copy, the connection is cut.
+async fn as_tar(acting: Acting, Query(TarQuery { folder }): Query<TarQuery>) -> Answer {
+    let tar = acting.repository.folder_tar(&folder).await?;
+    let tar = tar.inspect_err(|error| tracing::warn!("a download was cut short: {error}"));
+    let name =
+        Some(folder.trim_end_matches('/')).filter(|name| !name.is_empty()).unwrap_or("objects");
+    Ok((attachment(&format!("{name}.tar"), TAR), Body::from_stream(tar)).into_response())
 }
