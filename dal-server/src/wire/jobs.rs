@@ -36,6 +36,9 @@ pub(crate) struct Job {
     pub(crate) node: NodeId,
     /// Who asked.
     pub(crate) who: String,
+    /// The reason that they gave, for a kind that takes one.
+    #[serde(default)]
+    pub(crate) reason: Option<String>,
     /// When.
     pub(crate) submitted: Timestamp,
     /// When it ended.
@@ -62,6 +65,7 @@ impl Job {
             state: JobState::Queued,
             node: store.node(),
             who: store.who().into(),
+            reason: None,
             submitted: store.now(),
             ended: None,
             done: 0,

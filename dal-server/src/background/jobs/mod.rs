@@ -98,7 +98,10 @@ impl Jobs {
             caller: caller.clone(),
             peers: self.peers.clone(),
         };
-        let run = self.admit(Job::queued(task.kind, worker.repository.store()))?;
+        let run = self.admit(Job {
+            reason: task.reason.clone(),
+            ..Job::queued(task.kind, worker.repository.store())
+        })?;
         let (saved, is_saved) = tokio::sync::oneshot::channel();
         self.spawn({
             let jobs = self.clone();

@@ -44,6 +44,7 @@ pub(crate) struct Task {
     /// The least that its caller needs.
     pub(crate) role: Role,
     pub(super) lane: Lane,
+    pub(super) reason: Option<String>,
     pub(super) work: Work,
 }
 
@@ -56,11 +57,13 @@ impl Task {
         operation: O,
     ) -> Self {
         let lane = lane(&operation);
+        let reason =
+            json!(operation)["reason"].as_str().map(|reason| reason.chars().take(2000).collect());
         let work: Work = Box::new(move |worker, run| {
             let outcome = carry_out(operation, worker, run.observer());
             Box::pin(async move { Ok(json!(outcome.await?)) })
         });
-        Self { kind, role, lane, work }
+        Self { kind, role, lane, reason, work }
     }
 }
 

@@ -8,13 +8,14 @@ use maud::{Markup, html};
 use serde::Deserialize;
 use uuid::Uuid;
 
+use super::job_words::{outcome, purpose};
 use super::widgets::{self, empty, live};
 use super::{Frame, ROWS, Route, route};
 use crate::Role;
 use crate::access::Access::Whole;
 use crate::background::jobs::{Jobs, Task};
 use crate::http::{Acting, Form, Id, Part, blank_as_none};
-use crate::markup::{Tone, count, sentence, size, table, time};
+use crate::markup::{Tone, count, plain, sentence, size, table, time};
 use crate::wire::jobs::{Job, JobState, Line};
 use crate::wire::{Answer, Problem};
 
@@ -173,6 +174,9 @@ async fn watch(Part(jobs): Part<Arc<Jobs>>, frame: Frame, Id(id): Id<Uuid>) -> A
         @for warning in &warnings { p.notice.warning { (sentence(warning)) } }
         dl.facts {
             dt { "State" } dd #status { (state(&job)) }
+            dt { "What for" } dd { (purpose(&job.kind)) }
+            @if let Some(reason) = &job.reason { dt { "Reason" } dd { (plain(reason)) } }
+            @if job.state == JobState::Done { dt { "Outcome" } dd { (sentence(&outcome(&job))) } }
             dt { "Started" } dd { (time(job.submitted)) ", by " (widgets::who(&job.who)) }
             @match job.ended {
                 Some(ended) => { dt { "Ended" } dd { (time(ended)) } },
