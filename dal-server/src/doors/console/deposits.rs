@@ -7,16 +7,16 @@ use futures::{StreamExt, TryStreamExt};
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use super::objects::Search;
+use super::search::Search;
 use super::widgets::{self, empty, live, more, timeline};
 use super::{Frame, ROWS, Route, route};
-use crate::Role;
 use crate::access::Access::Own;
 use crate::client::Peers;
 use crate::http::{Acting, Form, Id, Part, Query, to_its_end};
 use crate::markup::{Tone, health, plain, sentence, size, table, time};
-use crate::wire::Answer;
 use crate::wire::headers::encoded;
+use crate::wire::{Answer, tus};
+use crate::{Caller, Role};
 
 pub(super) fn routes() -> Vec<Route> {
     let (read, deposit) = (Own(Role::Read), Own(Role::Deposit));
@@ -52,7 +52,7 @@ async fn list(acting: Acting, frame: Frame, Query(Search { after, .. }): Query<S
     let content = html! {
         h1 { "Deposits" }
         @if frame.may(Own(Role::Deposit)) && after.is_empty() {
-            (upload_form(&frame, own, &if own.is_some() { Vec::new() } else { ingest.contractors().await? }))
+            (upload_form(&frame, &acting.caller, &if own.is_some() { Vec::new() } else { ingest.contractors().await? }))
             (transfers(&frame, &ingest.transfers(own).await?))
         }
         h2 { "Newest first" }
@@ -65,30 +65,39 @@ async fn list(acting: Acting, frame: Frame, Query(Search { after, .. }): Query<S
     Ok(frame.page("Deposits", content))
 }
 
-/// The script sends it, so that the file is the whole body and its progress can be shown.
-fn upload_form(frame: &Frame, own: Option<&Contractor>, known: &[Contractor]) -> Markup {
-    html! { section.card {
+/// The script sends it, as an upload that resumes.
+fn upload_form(frame: &Frame, caller: &Caller, known: &[Contractor]) -> Markup {
+    html! { section.card.grid {
         h2 { "Upload" }
-        form #upload action=(frame.href("/v1/deposits")) data-csrf=(frame.csrf()) data-then=(frame.to("deposits", "")) {
-            label.wide { "A bag or a folder as a zip or a tar, or one file" input type="file" name="file" required; }
-            label { "Item name" input name="name" placeholder="The file's name" maxlength="255"; }
-            @if own.is_none() {
+        form #upload action=(frame.href("/v1/deposits")) data-tus=(frame.href(tus::PATH)) data-csrf=(frame.csrf()) data-then=(frame.to("deposits", "")) {
+            div.wide.drop {
+                p { "Drop files or a folder here, or choose them. A zip, a tar or a bag is unpacked if it comes alone." }
+                div.fields {
+                    label { "Files" input type="file" name="file" multiple; }
+                    label { "Or a folder" input type="file" name="folder" webkitdirectory; }
+                }
+                p #chosen aria-live="polite" {}
+            }
+            label { "Title" input name="title" maxlength="1000"; }
+            label { "Item name" input name="name" placeholder="The file's or the folder's" maxlength="255"; }
+            @if caller.contractor.is_none() {
                 label { "Contractor" input name="contractor" placeholder="default" list="contractors" maxlength="100"; }
                 datalist #contractors { @for contractor in known { option value=(contractor) {} } }
             }
-            label { "Publish for" select name="publish" {
+            @if !caller.no_publish { label { "Publish for" select name="publish" {
                 option value="" { "Whom its rights name" }
                 option value="institution" { "The institution" }
                 option value="public,institution" { "Everyone" }
                 option value="none" { "Nobody" }
-            } }
+            } } }
             label { "If the item exists" select name="new" {
                 option value="" { "Add a package to it" }
                 option value="true" { "Deposit nothing" }
             } }
             label { "Code page of old names" input name="encoding" placeholder="Such as cp850" maxlength="40"; }
             div.wide.actions { button.primary { "Deposit" } progress aria-label="Upload" hidden {} output aria-live="polite" {} }
-            p.wide.muted { "A deposit under the name of one of the contractor's items adds a package to that item." }
+            p.wide.muted { "A deposit under the name of one of the contractor's items adds a package to that item, and publishing it publishes all of the item. "
+                "If an upload is cut off, choose the same files again, and it goes on from there." }
             noscript { p.notice.warning { "Uploading needs JavaScript." } }
         }
     } }
