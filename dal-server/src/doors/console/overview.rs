@@ -1,18 +1,20 @@
 //! The overview: is everything safe, and if not, what to do.
 
-use dal_core::{Status, TierStatus};
+use dal_core::ingest::DepositStatus;
+use dal_core::{Health, ListOptions, Result, Status, TierStatus};
 use futures::{StreamExt, TryStreamExt};
 use maud::{Markup, html};
 
 use super::charts::Charts;
-use super::{Frame, Route, jobs, route, widgets};
+use super::formats::{self, Census};
+use super::{Frame, ROWS, Route, jobs, objects, route, widgets};
 use crate::Role;
 use crate::access::Access::Own;
-use crate::http::Acting;
+use crate::http::{Acting, Part};
 use crate::markup::{Tone, count, counted, plain, sentence, size, table, time};
 use crate::wire::Answer;
 
-/// The most lost files on this page.
+/// The most files of each kind on this page.
 const LISTED: usize = 20;
 
 pub(super) fn routes() -> Vec<Route> {
@@ -23,7 +25,7 @@ pub(super) fn routes() -> Vec<Route> {
     ]
 }
 
-async fn overview(acting: Acting, frame: Frame) -> Answer {
+async fn overview(acting: Acting, frame: Frame, Part(census): Part<Census>) -> Answer {
     if acting.caller.contractor.is_some() {
         return Ok(frame.redirect("/console/deposits"));
     }
@@ -37,6 +39,7 @@ async fn overview(acting: Acting, frame: Frame) -> Answer {
         @if status.lost_objects > lost.len() as u64 {
             p { a href=(frame.href("/console/objects?health=lost")) { "See all " (count(status.lost_objects)) } }
         }
+        (needing_attention(&acting, &frame, &status).await?)
         (holdings(&status))
         h2 { "Tiers" }
         (tiers(&status.tiers))
@@ -44,6 +47,7 @@ async fn overview(acting: Acting, frame: Frame) -> Answer {
             section.card { h2 { "Growth" } (charts.growth()) }
             section.card { h2 { "Age of the last check" } (charts.ages()) }
         }
+        (formats::for_overview(&acting, &frame, &census, &status).await?)
         @if status.nodes.len() > 1 { (nodes(&status)) }
         h2 { "Evidence for an auditor" }
         div.actions { @for (format, name) in [("html", "Report"), ("csv", "Inventory as CSV"), ("premis", "Events as PREMIS")] {
@@ -51,6 +55,30 @@ async fn overview(acting: Acting, frame: Frame) -> Answer {
         } }
     };
     Ok(frame.page("Overview", content))
+}
+
+/// The first files that are at risk, and the newest deposits that have failed.
+async fn needing_attention(acting: &Acting, frame: &Frame, status: &Status) -> Result<Markup> {
+    let (mut at_risk, mut failed) = (Vec::new(), Vec::new());
+    if status.at_risk_objects > 0 {
+        let mut options = ListOptions::prefix("");
+        (options.health, options.limit) = (Some(Health::AtRisk), LISTED);
+        at_risk = acting.repository.list_page(options).await?.objects;
+    }
+    if let Ok(ingest) = acting.ingest() {
+        failed = ingest.deposits(None, None).take(ROWS).try_collect().await?;
+        failed.retain(|deposit| deposit.status == DepositStatus::Failed);
+    }
+    Ok(html! {
+        @if !at_risk.is_empty() { h2 { "Files at risk" } (objects::rows(acting, frame, &[], &at_risk).await?) }
+        @if !failed.is_empty() {
+            h2 { "Recent deposits that failed" }
+            (table("Failed deposits", &["Name", "Why"], html! { @for deposit in failed.iter().take(LISTED) { tr {
+                td.prose { a href=(frame.to("deposits", deposit.id)) { (plain(&deposit.name)) } }
+                td.prose { (sentence(deposit.error.as_deref().unwrap_or_default())) }
+            } } }))
+        }
+    })
 }
 
 fn verdict(frame: &Frame, status: &Status) -> Markup {
