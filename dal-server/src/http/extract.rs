@@ -14,8 +14,8 @@ use crate::wire::{Answer, Problem};
 /// The most bytes of JSON in a request: enough to purge 100,000 objects at once.
 const MAX_JSON: usize = 4 << 20;
 
-/// The most bytes of one of the console's forms.
-pub(crate) const MAX_FORM: usize = 64 << 10;
+/// The most bytes of one of the console's forms: enough for the longest description, with every byte escaped.
+pub(crate) const MAX_FORM: usize = 512 << 10;
 
 /// The prefix that the router is mounted under: empty, or like `/dal`.
 #[derive(Clone)]

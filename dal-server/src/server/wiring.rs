@@ -99,6 +99,8 @@ impl Wiring {
             tokens: self.tokens.clone(),
             sessions: self.sessions.clone(),
             institution: self.institution.clone(),
+            census: Arc::default(),
+            embargoes: Arc::default(),
             scheme,
         };
         vec![api.door(), sword.door(), console.door()]

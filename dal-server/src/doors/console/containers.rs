@@ -121,7 +121,7 @@ async fn container(
         (widgets::copies(&row.copies))
         (widgets::history(events))
         h2 { "Objects" }
-        @if held.is_empty() { (empty("It holds no further objects.")) } @else { (objects::rows(&acting, &frame, &held).await?) }
+        @if held.is_empty() { (empty("It holds no further objects.")) } @else { (objects::rows(&acting, &frame, &[], &held).await?) }
         (more(held.get(ROWS - 1).map(|last| last.id), &[]))
     };
     Ok(frame.page("Container", content))

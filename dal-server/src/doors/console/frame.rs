@@ -17,13 +17,15 @@ use crate::{Caller, Role};
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
                       connect-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'";
 
-const SECTIONS: [(&str, &str, Access); 6] = [
+const SECTIONS: [(&str, &str, Access); 8] = [
     ("Overview", "/console/overview", Whole(Role::Read)),
     ("Containers", "/console/containers", Whole(Role::Read)),
     ("Objects", "/console/objects", Own(Role::Read)),
     ("Items", "/console/items", Own(Role::Read)),
+    ("Published", "/console/published", Own(Role::Read)),
     ("Deposits", "/console/deposits", Own(Role::Read)),
     ("Jobs", "/console/jobs", Whole(Role::Write)),
+    ("Tokens", "/console/tokens", Whole(Role::Admin)),
 ];
 
 /// What a page needs to know of its request.

@@ -1,5 +1,6 @@
 //! The items by name, and one item.
 
+use std::collections::BTreeMap;
 use std::future::ready;
 
 use dal_core::Concern;
@@ -9,8 +10,9 @@ use dal_core::ingest::{Item, ItemFile, ItemId, LostFile, Package};
 use futures::{StreamExt, TryStreamExt};
 use maud::{Markup, html};
 
-use super::objects::{Search, has_words, search_for};
-use super::widgets::{self, empty, more, search, timeline};
+use super::corrections;
+use super::search::Search;
+use super::widgets::{self, empty, more, timeline};
 use super::{Frame, ROWS, Route, route};
 use crate::Role;
 use crate::access::Access::Own;
@@ -30,11 +32,8 @@ pub(super) fn routes() -> Vec<Route> {
     ]
 }
 
-async fn list(
-    acting: Acting,
-    frame: Frame,
-    Query(Search { q, after, .. }): Query<Search>,
-) -> Answer {
+async fn list(acting: Acting, frame: Frame, Query(search): Query<Search>) -> Answer {
+    let Search { q, after, .. } = &search;
     if let Ok(id) = q.parse::<ItemId>()
         && acting
             .ingest()?
@@ -44,8 +43,8 @@ async fn list(
     {
         return Ok(frame.redirect(format_args!("/console/items/{id}")));
     }
-    let page = if has_words(&q) {
-        let found = acting.repository.find_items(None, &search_for(&q, after)).await?;
+    let page = if search.has_words() || search.has_filters() {
+        let found = acting.repository.find_items(None, &search.options()?).await?;
         ItemPage { next: found.next.and_then(|next| next.parse().ok()), items: found.items }
     } else {
         let mut query = ItemQuery::default();
@@ -58,9 +57,7 @@ async fn list(
     }
     let row = |item: &Item, own: Health| {
         html! { tr {
-            td.prose { a href=(frame.to("items", item.id)) { (plain(&item.name)) }
-                @if let Some(title) = item.title() { br; span.muted { (plain(title)) } }
-            }
+            td.prose { (widgets::item_link(&frame, item)) }
             td { (health(own)) } td { (item.contractor) }
             td.number { (item.packages.len()) } td.number { (size(item.packages.iter().map(|package| package.bytes).sum())) }
             td { (time(item.packages.last().map_or(item.created, |package| package.time))) }
@@ -68,11 +65,11 @@ async fn list(
     };
     let content = html! {
         h1 { "Items" }
-        (search("Words of a name or of a description, or an id", &q))
+        (search.form("Words of a name or of a description, or an id"))
         @if page.items.is_empty() { (empty("No item was found.")) } @else {
             (table("Items", &["Name", "Health", "Contractor", ">Packages", ">Size", "Last changed"], html! { @for (item, own) in page.items.iter().zip(healths) { (row(item, own)) } }))
         }
-        (more(page.next, &[("q", &q)]))
+        (more(page.next, &search.pairs()))
     };
     Ok(frame.page("Items", content))
 }
@@ -89,13 +86,13 @@ async fn item(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
         lost = ingest.losses().try_filter(is_its).take(ROWS).try_collect().await?;
     }
     let is_small = item.packages.iter().map(|package| package.objects).sum::<u64>() <= FILES_LISTED;
-    let (current, events) = match is_small {
-        true => ingest
-            .item_detail(id)
-            .await
-            .map(|detail| (files(&frame, &detail.files), detail.events))?,
+    let (current, formats, events) = match is_small {
+        true => ingest.item_detail(id).await.map(|detail| {
+            (files(&frame, &detail.files), formats_of(&detail.files), detail.events)
+        })?,
         false => (
             empty("There are too many to list here. Each package above leads to its own."),
+            String::new(),
             ingest.item_events(id).await?,
         ),
     };
@@ -114,17 +111,17 @@ async fn item(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
             (widgets::health(own))
             dt { "Contractor" } dd { (item.contractor) }
             dt { "Id" } dd { code { (id) } }
-            dt { "Rights" } dd {
+            @if !formats.is_empty() { dt { "Formats" } dd { (plain(&formats)) } }
+            dt { "Rights" } dd #rights {
                 @if rights.is_empty() { "It is published for nobody." }
                 @for right in &rights { div { (plain(right.describe())) } }
-                @for number in &held_back { div { "These do not speak for package " (number) ", which is of another source and is not published." } }
+                @for number in &held_back { div { "These do not speak for package " (number) ", which waits until someone publishes the item." } }
             }
         }
+        (corrections::offered(&frame, &item, &rights))
         @if !item.meta.is_empty() {
             h2 { "Description" }
-            dl.facts { @for (key, values) in &item.meta {
-                dt { (plain(key)) } dd { @for value in values.lines() { div { (plain(value)) } } }
-            } }
+            (widgets::description(&item))
         }
         (widgets::lost_files(&frame, &lost))
         h2 { "Packages" } (packages(&frame, &item.packages))
@@ -134,7 +131,18 @@ async fn item(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
     Ok(frame.page(&item.name, content))
 }
 
-fn packages(frame: &Frame, packages: &[Package]) -> Markup {
+/// Such as `3 image/tiff, 1 text/plain`.
+fn formats_of(files: &[ItemFile]) -> String {
+    let mut counts = BTreeMap::<_, u64>::new();
+    files.iter().for_each(|file| *counts.entry(file.format_in_words()).or_default() += 1);
+    let counted = counts
+        .into_iter()
+        .filter(|(format, _)| format != "-")
+        .map(|(format, files)| format!("{} {format}", count(files)));
+    counted.collect::<Vec<_>>().join(", ")
+}
+
+pub(super) fn packages(frame: &Frame, packages: &[Package]) -> Markup {
     table(
         "Packages",
         &["Package", "Made", "By", ">Objects", ">Size", "Download"],
@@ -161,7 +169,7 @@ fn files(frame: &Frame, files: &[ItemFile]) -> Markup {
             }
             td { @if let Some(own) = file.health { (health(own)) } }
             td { (plain(&file.format_in_words())) } td.number { (size(file.size)) } td.number { (file.package) }
-            td { a href=(frame.href(format_args!("/v1/objects/{}", file.id))) aria-label={ "Download " (plain(file.path.as_str())) } { "File" } }
+            td { a href=(frame.href(format_args!("/v1/objects/{}", file.id))) { "File" span.unseen { " " (plain(file.path.as_str())) } } }
         } } },
     )
 }

@@ -2,15 +2,23 @@
 
 mod charts;
 mod containers;
+mod corrections;
 mod deposits;
+mod formats;
 mod frame;
 #[cfg_attr(not(feature = "oidc"), path = "no_institution.rs")]
 mod institution;
 mod items;
+mod job_words;
 mod jobs;
+mod object;
 mod objects;
 mod overview;
+mod published;
+mod search;
 mod sign_in;
+mod survey;
+mod tokens;
 mod widgets;
 
 use std::sync::Arc;
@@ -50,6 +58,8 @@ parts! {
         tokens: Tokens,
         sessions: Arc<Sessions>,
         institution: Institution,
+        census: formats::Census,
+        embargoes: published::Embargoes,
         scheme: Scheme,
     }
 }
@@ -85,7 +95,12 @@ fn routes() -> Vec<Route> {
         institution::routes(),
         containers::routes(),
         objects::routes(),
+        object::routes(),
+        formats::routes(),
         items::routes(),
+        corrections::routes(),
+        published::routes(),
+        tokens::routes(),
         deposits::routes(),
         jobs::routes(),
     ];
@@ -108,10 +123,15 @@ fn route<T: 'static>(
 }
 
 async fn asset(Id(file): Id<String>) -> Answer {
+    const SCRIPT: &str = "text/javascript; charset=utf-8";
     let (media_type, text) = match file.as_str() {
         "text.css" => ("text/css; charset=utf-8", include_str!("assets/text.css")),
         "console.css" => ("text/css; charset=utf-8", include_str!("assets/console.css")),
-        "console.js" => ("text/javascript; charset=utf-8", include_str!("assets/console.js")),
+        "console.js" => (SCRIPT, include_str!("assets/console.js")),
+        "choosing.js" => (SCRIPT, include_str!("assets/choosing.js")),
+        "tar.js" => (SCRIPT, include_str!("assets/tar.js")),
+        "tus.js" => (SCRIPT, include_str!("assets/tus.js")),
+        "upload.js" => (SCRIPT, include_str!("assets/upload.js")),
         "icon.svg" => ("image/svg+xml", include_str!("assets/icon.svg")),
         _ => return Err(Problem::not_found("there is no such file")),
     };

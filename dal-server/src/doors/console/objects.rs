@@ -1,186 +1,185 @@
-//! The objects by name, and one object.
+//! The objects, by folder or as a search finds them.
 
-use dal_core::{
-    Acceptance, FindOptions, Health, ListOptions, Object, ObjectId, ObjectInfo, Result,
-};
+use dal_core::ingest::ItemId;
+use dal_core::{Health, ListOptions, Name, Object, ObjectId, Result};
 use maud::{Markup, html};
-use serde::Deserialize;
 
+use super::search::Search;
 use super::widgets::{self, empty, more};
 use super::{Frame, ROWS, Route, route};
 use crate::Role;
-use crate::access::Access::{Own, Whole};
-use crate::http::{Acting, Id, Query, blank_as_none};
-use crate::markup::{self, Tone, count, plain, size, table, time};
+use crate::access::Access::Own;
+use crate::http::{Acting, Query};
+use crate::markup::{self, Tone, plain, size, table, time};
 use crate::wire::Answer;
 use crate::wire::headers::encoded;
 use crate::wire::pages::{cursor, parse_cursor};
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route("GET /console/objects", Own(Role::Read), list, "The objects by name")
-            .gives_nothing(303),
-        route("GET /console/objects/{id}", Own(Role::Read), object, "An object's page"),
+        route(
+            "GET /console/objects",
+            Own(Role::Read),
+            list,
+            "The objects, by folder or by a search",
+        )
+        .gives_nothing(303),
     ]
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default)]
-pub(super) struct Search {
-    pub(super) q: String,
-    pub(super) after: String,
-    #[serde(deserialize_with = "blank_as_none")]
-    health: Option<Health>,
+#[derive(Default)]
+struct Rows {
+    folders: Vec<Name>,
+    objects: Vec<Object>,
+    /// The cursor of the next page.
+    next: Option<String>,
 }
 
-async fn list(acting: Acting, frame: Frame, Query(search): Query<Search>) -> Answer {
-    let Search { q, after, health } = search;
-    if let Ok(id) = q.parse::<ObjectId>()
+async fn list(acting: Acting, frame: Frame, Query(mut search): Query<Search>) -> Answer {
+    if let Ok(id) = search.q.parse::<ObjectId>()
         && acting.repository.stat(id).await.is_ok()
     {
         return Ok(frame.redirect(format_args!("/console/objects/{id}")));
     }
-    let (objects, next) = match as_prefix(&acting, &q).await? {
-        Some(prefix) => listed(&acting, prefix, &after, health).await?,
-        None => found(&acting, &q, after, health).await?,
+    if search.folder.is_empty() {
+        search.folder = acting.repository.name_prefix();
+    } else if !search.folder.ends_with('/') {
+        search.folder.push('/');
+    }
+    let is_browsing = search.q.is_empty() && !search.has_filters() && search.health.is_none();
+    let Rows { folders, objects, next } = match as_prefix(&acting, &search).await? {
+        Some(prefix) => listed(&acting, prefix, &search, is_browsing).await?,
+        None => found(&acting, &search).await?,
     };
+    let (is_empty, is_root) = (
+        folders.is_empty() && objects.is_empty(),
+        search.folder == acting.repository.name_prefix(),
+    );
+    let tar = frame.href(format_args!("/v1/folders/tar?folder={}", encoded(&search.folder)));
     let content = html! {
-        div.heading { h1 { "Objects" } (tabs(&q, health)) }
-        (widgets::search("Words of a name or of metadata, a folder, a SHA-256 or an id", &q))
-        @if objects.is_empty() && next.is_none() { (empty("No object was found.")) } @else { (rows(&acting, &frame, &objects).await?) }
-        (more(next, &[("q", &q), ("health", health.map_or("", Health::as_str))]))
+        div.heading { h1 { "Objects" } (tabs(&search)) }
+        @if !is_root { div.heading {
+            (trail(&frame, &search.folder))
+            @if is_browsing && !is_empty { a.button href=(tar) { "Download this folder" } }
+        } }
+        (search.form(if is_root { "Words of a name or of metadata, a path, a SHA-256 or an id" } else { "Search in this folder" }))
+        @if is_empty && next.is_none() { (empty("No object was found.")) } @else { (rows(&acting, &frame, &folders, &objects).await?) }
+        (more(next, &search.pairs()))
     };
     Ok(frame.page("Objects", content))
 }
 
 /// The prefix that a search stands for, if it has no words, or is a path that names start with.
-async fn as_prefix(acting: &Acting, text: &str) -> Result<Option<String>> {
-    let own = acting.repository.name_prefix();
-    let prefix = if acting.repository.holds(text).await? { text.into() } else { own + text };
-    if !has_words(text) {
-        return Ok(Some(prefix));
+async fn as_prefix(acting: &Acting, search: &Search) -> Result<Option<String>> {
+    let Search { q, folder, .. } = search;
+    let is_whole_path = q.contains('/')
+        && *folder == acting.repository.name_prefix()
+        && acting.repository.holds(q).await?;
+    let prefix = if is_whole_path { q.clone() } else { format!("{folder}{q}") };
+    if search.has_filters() || !search.has_words() {
+        return Ok(Some(prefix).filter(|_| !search.has_filters()));
     }
     let mut probe = ListOptions::prefix(&prefix);
     probe.limit = 1;
-    let is_path =
-        text.contains('/') && !acting.repository.list_page(probe).await?.objects.is_empty();
+    let is_path = q.contains('/') && !acting.repository.list_page(probe).await?.objects.is_empty();
     Ok(is_path.then_some(prefix))
 }
 
-pub(super) fn has_words(text: &str) -> bool {
-    text.contains(char::is_alphanumeric)
-}
-
-/// What a search box's text asks for.
-pub(super) fn search_for(text: &str, after: String) -> FindOptions {
-    let mut options = FindOptions::default();
-    match text.trim().parse() {
-        Ok(sha256) => options.sha256 = Some(sha256),
-        Err(_) => options.words.push(text.into()),
-    }
-    (options.limit, options.after) = (Some(ROWS), Some(after).filter(|after| !after.is_empty()));
-    options
-}
-
-/// Objects, and the cursor of the next page.
-type Rows = (Vec<Object>, Option<String>);
-
-async fn listed(
-    acting: &Acting,
-    prefix: String,
-    after: &str,
-    health: Option<Health>,
-) -> Result<Rows> {
+async fn listed(acting: &Acting, prefix: String, search: &Search, one_level: bool) -> Result<Rows> {
     let mut options = ListOptions::prefix(prefix);
-    (options.limit, options.after, options.health) = (ROWS, parse_cursor(after), health);
+    (options.limit, options.after) = (ROWS, parse_cursor(&search.after));
+    (options.health, options.one_level) = (search.health, one_level);
     let page = acting.repository.list_page(options).await?;
-    Ok((page.objects, page.next.as_ref().map(cursor)))
+    Ok(Rows { next: page.next.as_ref().map(cursor), folders: page.folders, objects: page.objects })
 }
 
-async fn found(acting: &Acting, text: &str, after: String, health: Option<Health>) -> Result<Rows> {
-    let (mut search, mut objects) = (search_for(text, after), Vec::new());
-    loop {
-        let found = acting.repository.find(search.clone()).await?;
+async fn found(acting: &Acting, search: &Search) -> Answer<Rows> {
+    let (mut options, mut rows) = (search.options()?, Rows::default());
+    // A health that few have must not make one page walk through every match.
+    for _ in 0..10 {
+        let found = acting.repository.find(options.clone()).await?;
         let assessed = acting.store().assess(&found.objects).await?;
         for (object, own) in found.objects.into_iter().zip(assessed) {
-            objects.extend(health.is_none_or(|wanted| wanted == own.health).then_some(object));
+            rows.objects
+                .extend(search.health.is_none_or(|wanted| wanted == own.health).then_some(object));
         }
-        search.after = found.next;
-        if objects.len() >= ROWS || search.after.is_none() {
-            return Ok((objects, search.after));
+        options.after = found.next;
+        if rows.objects.len() >= ROWS || options.after.is_none() {
+            break;
         }
     }
+    Ok(Rows { next: options.after, ..rows })
 }
 
-fn tabs(prefix: &str, chosen: Option<Health>) -> Markup {
+fn tabs(search: &Search) -> Markup {
     let tabs = [
         ("All", None),
         ("Staged", Some(Health::Staged)),
         ("At risk", Some(Health::AtRisk)),
         ("Lost", Some(Health::Lost)),
     ];
+    let [kept @ .., _health] = search.pairs();
+    let kept = kept.into_iter().filter(|(_, value)| !value.is_empty());
+    let kept: String = kept.map(|(key, value)| format!("{key}={}&", encoded(value))).collect();
     html! { nav.tabs aria-label="Which objects" { @for (label, health) in tabs {
-        a href={ "?q=" (encoded(prefix)) "&health=" (health.map_or("", Health::as_str)) }
-            aria-current=[(health == chosen).then_some("true")] { (label) }
+        a href={ "?" (kept) "health=" (health.map_or("", Health::as_str)) } aria-current=[(health == search.health).then_some("true")] { (label) }
     } } }
 }
 
-pub(super) async fn rows(acting: &Acting, frame: &Frame, objects: &[Object]) -> Result<Markup> {
-    let found = acting.store().assess(objects).await?;
-    Ok(table(
-        "Objects",
-        &["Name", "Health", ">Size", "Stored"],
-        html! { @for (object, found) in objects.iter().zip(found) { tr {
-            td.prose { (widgets::object_link(frame, object.id, &object.name)) } td { (markup::health(found.health)) }
-            td.number { (size(object.size)) } td { (time(object.stored)) }
-        } } },
-    ))
+fn to_folder(frame: &Frame, folder: &str) -> String {
+    frame.href(format_args!("/console/objects?folder={}", encoded(folder)))
 }
 
-/// What can be done about a lost object.
-fn way_on(id: ObjectId, accepted: Option<&Acceptance>) -> Markup {
-    html! { p.notice.bad role="alert" {
-        @match accepted {
-            Some(word) => { (widgets::who(&word.who)) " accepted this loss on " (time(word.time)) ": " q { (plain(&word.reason)) } ". " },
-            None => "No copy has this file intact. A repair looks for its bytes everywhere in the store. ",
+/// A link to `folder`, and to each that it is in.
+pub(super) fn trail(frame: &Frame, folder: &str) -> Markup {
+    let steps = folder.match_indices('/').map(|(slash, _)| &folder[..=slash]);
+    html! { p.trail {
+        a href=(to_folder(frame, "")) { "All" }
+        @for (step, name) in steps.zip(folder.split('/')) {
+            " / " a href=(to_folder(frame, step)) { @if name.trim().is_empty() { "(no name)" } @else { (plain(name)) } }
         }
-        "If you have the original, " code { "dal repair --from PATH" } " heals it."
-        @if accepted.is_none() { " Otherwise " code { "dal repair --accept-loss " (id) " --reason TEXT --yes" } " gives it up." }
     } }
 }
 
-async fn object(acting: Acting, frame: Frame, Id(id): Id<ObjectId>) -> Answer {
-    let ObjectInfo { object, committed, copies, health, intact_on, accepted, removed, .. } =
-        acting.repository.stat(id).await?;
-    let place = acting.repository.place_of(&object).await?;
-    let intact_on: Vec<_> = intact_on.iter().map(|tier| tier.as_str()).collect();
-    let mut same_name = ListOptions::prefix(object.name.as_str());
-    same_name.limit = ROWS;
-    let mut versions = acting.repository.list_page(same_name).await?.objects;
-    versions.retain(|version| version.name == object.name);
-    let (folder, file) = widgets::split(&object.name);
-    let download = html! { a.button.primary href=(frame.href(format_args!("/v1/objects/{id}"))) { "Download" } };
-    let content = html! {
-        (widgets::heading(&frame, ("objects", "Objects"), file, download))
-        @if health == Health::Lost { (way_on(id, accepted.as_ref())) }
-        dl.facts {
-            @if !folder.is_empty() { dt { "In" } dd { a href=(frame.href(format_args!("/console/objects?q={}", encoded(folder)))) { (plain(folder)) } } }
-            @if let Some(place) = &place { dt { "Item" } dd { a href=(frame.to("items", place.id)) { (plain(&place.name)) } } }
-            (widgets::health(health))
-            @if removed { dt { "Name" } dd { (Tone::Warning.badge("removed")) " " code { "dal rm --undo" } " brings it back." } }
-            @if !committed { dt { "State" } dd { (Tone::Warning.badge("not committed")) } }
-            dt { "Intact on" } dd { @if intact_on.is_empty() { "No tier" } @else { (intact_on.join(", ")) } }
-            dt { "Size" } dd { (size(object.size)) " (" (count(object.size)) " bytes)" }
-            @if let Some(found) = &object.identification { dt { "Format" } dd { (plain(&found.to_string())) } }
-            dt { "SHA-256" } dd { code { (object.sha256) } }
-            dt { "Id" } dd { code { (id) } }
-            @if frame.may(Whole(Role::Read)) { dt { "Container" } dd { a href=(frame.to("containers", object.container)) { code { (object.container) } } } }
-            @if let Some(modified) = object.modified { dt { "Modified" } dd { (time(modified)) } }
-            @for (key, value) in &object.meta { dt { (plain(key)) } dd { (plain(value)) } }
+/// An item's folder has its id for a name, so this adds the name that people know.
+async fn folder_row(acting: &Acting, frame: &Frame, folder: &Name) -> Markup {
+    let name = folder.as_str().rsplit('/').nth(1).unwrap_or_default();
+    let mut item = None;
+    if let (Ok(id), Ok(ingest)) = (name.parse::<ItemId>(), acting.ingest()) {
+        item =
+            ingest.item(id).await.ok().filter(|item| acting.repository.reaches(&item.contractor));
+    }
+    html! { tr {
+        td.prose {
+            a.folder href=(to_folder(frame, folder.as_str())) { (plain(name)) "/" }
+            @if let Some(item) = item { small { "The item " (plain(&item.name)) } }
         }
-        @if health != Health::Lost { (widgets::copies(&copies)) }
-        @if versions.len() > 1 { h2 { "Versions under this name" } (rows(&acting, &frame, &versions).await?) }
-        (widgets::history(acting.store().log(id).await?))
+        td {} td {} td {}
+    } }
+}
+
+pub(super) async fn rows(
+    acting: &Acting,
+    frame: &Frame,
+    folders: &[Name],
+    objects: &[Object],
+) -> Result<Markup> {
+    let found = acting.store().assess(objects).await?;
+    let mut newest = Vec::new();
+    for versions in objects.chunk_by(|one, next| one.name == next.name) {
+        let own = acting.store().named(&versions[0].name, None).await.ok().map(|object| object.id);
+        newest.extend(versions.iter().map(|_| (own, versions.len())));
+    }
+    let rows = html! {
+        @for folder in folders { (folder_row(acting, frame, folder).await) }
+        @for ((object, found), (newest, versions)) in objects.iter().zip(found).zip(newest) { tr {
+            td.prose {
+                (widgets::object_link(frame, object.id, &object.name))
+                @if newest.is_some_and(|newest| newest != object.id) { " " (Tone::Neutral.badge("older version")) }
+                @else if newest.is_some() && versions > 1 { " " (Tone::Good.badge("newest")) }
+            }
+            td { (markup::health(found.health)) } td.number { (size(object.size)) } td { (time(object.stored)) }
+        } }
     };
-    Ok(frame.page(file, content))
+    Ok(table("Objects", &["Name", "Health", ">Size", "Stored"], rows))
 }

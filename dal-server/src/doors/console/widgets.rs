@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use dal_core::ingest::LostFile;
+use dal_core::ingest::{Audience, Item, LostFile};
 use dal_core::{ContainerCopy, ContainerState, Event, Health, Name, ObjectId};
 use jiff::Timestamp;
 use maud::{Markup, html};
@@ -43,18 +43,14 @@ pub(super) fn empty(text: &str) -> Markup {
     html! { p.empty { (text) } }
 }
 
-pub(super) fn search(label: &str, text: &str) -> Markup {
-    html! { form.search role="search" {
-        label { (label) input type="search" name="q" value=(text); }
-        button { "Search" }
-    } }
-}
-
 /// A link to the following page, if there is one. `kept` is the rest of its query.
 pub(super) fn more(after: Option<impl Display>, kept: &[(&str, &str)]) -> Markup {
     let query = after.map(|after| {
         let mut query = form_urlencoded::Serializer::for_suffix(String::from("?"), 1);
-        query.extend_pairs(kept).append_pair("after", &after.to_string()).finish()
+        query
+            .extend_pairs(kept.iter().filter(|(_, value)| !value.is_empty()))
+            .append_pair("after", &after.to_string())
+            .finish()
     });
     html! { @if let Some(query) = query { p { a.button href=(query) rel="next" { "Next page" } } } }
 }
@@ -143,4 +139,22 @@ pub(super) fn heading(
         p.crumb { a href=(frame.href(format_args!("/console/{section}"))) { (name) } }
         div.heading { h1 { (plain(title)) } div.actions { (actions) } }
     }
+}
+
+/// By its name, above its title.
+pub(super) fn item_link(frame: &Frame, item: &Item) -> Markup {
+    html! {
+        a href=(frame.to("items", item.id)) { (plain(&item.name)) }
+        @if let Some(title) = item.title() { br; span.muted { (plain(title)) } }
+    }
+}
+
+pub(super) fn audience(audience: Audience) -> &'static str {
+    if audience == Audience::Public { "Everyone" } else { "The institution" }
+}
+
+pub(super) fn description(item: &Item) -> Markup {
+    html! { dl.facts { @for (key, values) in &item.meta {
+        dt { (plain(key)) } dd { @for value in values.lines() { div { (plain(value)) } } }
+    } } }
 }
