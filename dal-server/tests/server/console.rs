@@ -153,7 +153,7 @@ async fn no_page_and_no_status_reads_every_object() {
     site.store.preserve().await.unwrap();
     assert!(site.objects().await > 3000);
 
-    let lists = "/ /v1/status /metrics /v1/report /console/containers /console/objects /console/items /console/deposits /console/jobs";
+    let lists = "/ /v1/status /metrics /v1/report /console/containers /console/objects /console/items /console/deposits /console/jobs /console/published /console/tokens";
     let pages = [
         format!("/console/containers/{}", object.container),
         format!("/console/objects/{}", object.id),

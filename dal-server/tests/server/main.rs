@@ -6,6 +6,7 @@ mod client;
 mod console;
 mod corrections;
 mod deposits;
+mod desk;
 mod downloads;
 mod operations;
 mod site;
