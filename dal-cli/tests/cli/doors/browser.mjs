@@ -1,48 +1,11 @@
-// An archivist's day in Chromium. With SCREENSHOTS set to a folder, it leaves a picture of each page there.
+// An operator's day in Chromium.
 
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
 import fs from "node:fs";
-import { createRequire } from "node:module";
 
-const { chromium } = createRequire(import.meta.url)("playwright-core");
+import { browser, click, faults, go, heading, look, page, status } from "./chromium.mjs";
+
 const [url, token, nasty] = process.argv.slice(2);
-const [DESK, PHONE] = [
-  { width: 1200, height: 760 },
-  { width: 375, height: 700 },
-];
-
-const browser = await chromium.launch({
-  executablePath: execFileSync("sh", ["-c", "command -v chromium"], { encoding: "utf8" }).trim(),
-  args: ["--disable-background-networking", "--disable-component-update", "--disable-quic"],
-});
-const page = await browser.newPage({ viewport: DESK });
-page.setDefaultTimeout(90_000);
-const faults = [];
-page.on("dialog", (dialog) => faults.push(`a dialog: ${dialog.message()}`) && dialog.dismiss());
-page.on("pageerror", (error) => faults.push(error.message));
-page.on("console", (message) => /Content.Security.Policy/.test(message.text()) && faults.push(message.text()));
-page.on("request", (request) => request.url().startsWith(url) || faults.push(request.url()));
-
-const click = (role, name) => page.getByRole(role, { name, exact: true }).first().click();
-const go = (name) => page.getByRole("navigation", { name: "Sections" }).getByRole("link", { name }).click();
-const heading = (name) => page.getByRole("heading", { level: 1, name }).waitFor();
-const status = (word) => page.locator("#status").getByText(word, { exact: true }).waitFor();
-
-/** The page fits a phone, and each of its fields has a label. */
-async function look(name) {
-  await page.waitForLoadState();
-  for (const [suffix, size] of [["-phone", PHONE], ["", DESK]]) {
-    await page.setViewportSize(size);
-    assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), size.width, name);
-    if (process.env.SCREENSHOTS) {
-      await page.screenshot({ path: `${process.env.SCREENSHOTS}/${name}${suffix}.png`, fullPage: true });
-    }
-  }
-  const fields = page.locator("input:not([type=hidden]), select");
-  assert.ok(await fields.evaluateAll((all) => all.every((field) => field.labels.length > 0)), name);
-  assert.equal(await page.locator("body script").count(), 0, name);
-}
 
 async function upload(file) {
   await go("Deposits");

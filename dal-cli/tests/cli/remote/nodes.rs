@@ -114,6 +114,29 @@ fn one_takes_over_from_another_that_is_paused_or_killed() {
     assert!(all > 4 && all - distinct <= 2, "{checks}");
 }
 
+#[test]
+#[ignore = "needs SeaweedFS and Postgres"]
+fn an_upload_goes_on_and_is_used_through_either_node() {
+    let ([(one, first), (_other, second)], _) = cluster("");
+    let (token, near, far) = (&first.token, &first.url, &second.url);
+    let script = format!(
+        r#"set -e
+        ask() {{ curl -sf --noproxy '*' -H 'Authorization: Bearer {token}' -H 'Tus-Resumable: 1.0.0' "$@"; }}
+        send() {{
+            path=$(ask -i -X POST -H 'Upload-Length: 4' {near}/v1/tus | sed -n 's/^location: \(.*\)\r/\1/p')
+            ask -X PATCH -H 'Upload-Offset: 0' -H 'Content-Type: application/offset+octet-stream' -d text {far}$path
+            ask -I {far}$path | grep -q 'upload-offset: 4'
+            echo ${{path##*/}}
+        }}
+        ask -X POST "{far}/v1/deposits?name=n&upload=$(send)" | grep -q '"size":4'
+        tx=$(ask -X POST {far}/v1/transactions | jq -r .id)
+        ask -X POST "{far}/v1/objects?name=letter&tx=$tx&upload=$(send)"
+        dal tx commit $tx"#
+    );
+    one.shell(&script).exits(0);
+    assert_eq!(one.ok("get letter").text(), "text");
+}
+
 #[cfg(feature = "gateway")]
 #[test]
 #[ignore = "needs SeaweedFS, Postgres and boto3"]
