@@ -53,7 +53,9 @@ class Endpoint:
         return time.perf_counter() - began
 
     def rate(self, method: str, bucket: str, keys: int) -> float:
-        paths = [self.presigned(method, f"/{bucket}/{number}") for number in range(keys)]
+        # wrk only looks at its first request, so that key is never put.
+        numbers = range(1 if method == "GET" else 0, keys)
+        paths = [self.presigned(method, f"/{bucket}/{number}") for number in numbers]
         return rate(self.port, method, paths)
 
     def peak(self) -> int:

@@ -20,17 +20,42 @@ SEARCHES = {
 }
 
 
+PAGES = [
+    "overview",
+    "formats",
+    "containers",
+    "objects",
+    "items",
+    "published",
+    "deposits",
+    "jobs",
+    "tokens",
+]
+
+
 def search(port: int, query: object) -> float:
     """Gives the seconds until the first page of 100 has come."""
+    return ask(port, "/v1/find", json.dumps(query).encode())
+
+
+def slowest_page(port: int, runs: int) -> tuple[float, str]:
+    first = json.loads(output("dal find 012345 --json").splitlines()[0])
+    folder = first["name"].rpartition("/")[0]
+    pages = [*PAGES, f"objects/{first['id']}", f"containers/{first['container']}"]
+    pages += [
+        f"objects?{query}" for query in [f"folder={folder}", "q=bin", "format=bin", "health=lost"]
+    ]
+    return max((median(ask(port, f"/console/{page}") for _ in range(runs)), page) for page in pages)
+
+
+def ask(port: int, path: str, body: bytes | None = None) -> float:
     token = Path("dal-store/admin.token").read_text().strip()
     headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
-    request = urllib.request.Request(
-        f"http://127.0.0.1:{port}/v1/find", json.dumps(query).encode(), headers
-    )
+    request = urllib.request.Request(f"http://127.0.0.1:{port}{path}", body, headers)
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     began = time.perf_counter()
     with opener.open(request) as answer:
-        json.load(answer)
+        answer.read()
     return time.perf_counter() - began
 
 
@@ -60,6 +85,12 @@ def run(bench: Bench) -> None:
         for job, query in SEARCHES.items():
             took = median(search(port, query) for _ in range(5 * bench.runs))
             row(job, f"{took * 1000:.0f} ms", verdict("≤ 100 ms", took <= 0.1))
+        took, page = slowest_page(port, 5 * bench.runs)
+        row(
+            f"The console's slowest page, {page}",
+            f"{took * 1000:.0f} ms",
+            verdict("≤ 100 ms", took <= 0.1),
+        )
         peak = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) >> 10
     row("The server's peak memory", f"{peak} MiB", verdict("≤ 256 MiB", peak <= 256))
     row("The search index on disk", f"{output('du -sm dal-store/search').split()[0]} MiB", "")
