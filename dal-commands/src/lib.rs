@@ -11,6 +11,7 @@ mod monitor;
 mod output;
 #[cfg_attr(not(feature = "server"), path = "no_remote.rs")]
 mod remote;
+mod sending;
 mod target;
 mod terminal;
 mod values;

@@ -19,8 +19,8 @@ use dal_core::{
 };
 use futures::stream::BoxStream;
 
-use crate::files::sending::Sending;
 use crate::remote::{Client, Offered, ask};
+use crate::sending::Sending;
 
 #[derive(Clone)]
 pub(crate) enum Target {

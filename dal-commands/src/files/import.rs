@@ -12,9 +12,9 @@ use futures::{StreamExt, TryStreamExt};
 use tokio::runtime::Handle;
 use tokio::sync::{RwLock, Semaphore, mpsc};
 
-use super::sending::Sending;
 use super::source::{CHUNK, Source};
 use super::walk::Walk;
+use crate::sending::Sending;
 use crate::target::Target;
 
 /// Files on their way at once.

@@ -10,7 +10,6 @@ pub(crate) mod manifest;
 pub(crate) mod newest;
 pub(crate) mod originals;
 pub(crate) mod save;
-pub(crate) mod sending;
 mod source;
 pub(crate) mod walk;
 

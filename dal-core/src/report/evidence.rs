@@ -14,10 +14,10 @@ use crate::{
     ObjectId, Repository, Result, Status, Store, TierName, Tombstone,
 };
 
-/// The period, unless another is asked for.
 /// The most objects whose formats are counted in a store with no signatures.
 const COUNTED_ANYWAY: u64 = 1000;
 
+/// The period, unless another is asked for.
 const YEAR: SignedDuration = SignedDuration::from_hours(365 * 24);
 
 /// A number of things, and their size.
