@@ -109,6 +109,16 @@ impl Staging {
         Ok(entries.filter_map(known).collect())
     }
 
+    /// One container's length. It lists the others only if that is not what its row says.
+    pub(crate) async fn length_of(&self, row: &Container) -> Result<Option<u64>> {
+        let around_the_end = row.size.saturating_sub(1)..row.size + 1;
+        let last = if_found(unless_corrupt(self.container(row.id).bytes(around_the_end).await))?;
+        match last.flatten() {
+            Some(last) if last.len() == 1 && row.size > 0 => Ok(Some(row.size)),
+            _ => Ok(self.containers().await?.get(&row.id).copied()),
+        }
+    }
+
     /// Each draft's marker, with the containers that it names.
     pub(crate) async fn drafts(&self) -> Result<Vec<(Key, Vec<ContainerId>)>> {
         let outputs =

@@ -27,7 +27,7 @@ pub(crate) struct Original {
 
 impl Original {
     pub(crate) async fn staged(index: &Index, staging: &Staging, row: Container) -> Result<Self> {
-        let Some(&size) = staging.containers().await?.get(&row.id) else {
+        let Some(size) = staging.length_of(&row).await? else {
             return Err(Error::corrupt(format!(
                 "its file is missing from staging: put it back, or give it up with \
                  `dal repair --accept-loss {} --reason TEXT --yes`",
