@@ -13,7 +13,12 @@ use super::tar::{END, padding};
 use super::{Member, TAG_FILES, tag_files};
 use crate::backend::{ByteStream, stream_of};
 use crate::ingest::disk::{self, at, blocking};
+use crate::ingest::unpack::walk;
 use crate::{Digest, Folder, Hasher, Result, Store};
+
+/// The most members of a bag that are each synced. A larger one syncs its whole filesystem, which
+/// waits for everybody's writes, and is still quicker.
+const SYNCED_ONE_BY_ONE: usize = 500;
 
 /// The files whose first block is read ahead.
 const AHEAD: usize = 8;
@@ -118,7 +123,7 @@ impl Bag {
 
     /// Writes it into a new folder, durably, for others to read. So of its modes only "executable" counts.
     pub(crate) async fn write_to(self, folder: PathBuf) -> Result<()> {
-        let mut members = self.opened();
+        let (is_small, mut members) = (self.members.len() <= SYNCED_ONE_BY_ONE, self.opened());
         blocking(move || {
             fs::create_dir_all(folder.join("data")).map_err(at(&folder))?;
             while let Some((member, content)) =
@@ -140,6 +145,12 @@ impl Bag {
                     let _ =
                         file.set_permissions(Permissions::from_mode(bits | (bits & 0o444) >> 2));
                 }
+            }
+            if is_small {
+                return walk(&folder, &[]).try_for_each(|entry| {
+                    let (path, _) = entry?;
+                    File::open(&path).and_then(|file| file.sync_all()).map_err(at(&path))
+                });
             }
             File::open(&folder)
                 .and_then(|folder| Ok(rustix::fs::syncfs(folder)?))
