@@ -121,7 +121,12 @@ pub(super) async fn receive(mut content: ByteStream, path: PathBuf) -> Result<(u
 }
 
 pub(super) fn next_chunk(reader: impl Read) -> io::Result<Vec<u8>> {
-    let mut chunk = Vec::new();
+    next_chunk_of(reader, 0)
+}
+
+/// The same, in one allocation if so many bytes are `left`.
+pub(super) fn next_chunk_of(reader: impl Read, left: u64) -> io::Result<Vec<u8>> {
+    let mut chunk = Vec::with_capacity(left.min(CHUNK) as usize);
     reader.take(CHUNK).read_to_end(&mut chunk).map(|_| chunk)
 }
 
@@ -133,7 +138,8 @@ pub(super) fn stream(path: PathBuf) -> ByteStream {
         }
         blocking(move || {
             let file = file.map_or_else(|| File::open(&path), Ok).map_err(at(&path))?;
-            let chunk = next_chunk(&file).map_err(at(&path))?;
+            let size = file.metadata().map_err(at(&path))?.len();
+            let chunk = next_chunk_of(&file, size).map_err(at(&path))?;
             let ended = (chunk.len() as u64) < CHUNK;
             Ok(Some((chunk.into(), (path, Some(file), ended))))
         })
@@ -151,9 +157,11 @@ pub(super) fn copy_into(mut content: ByteStream, mut file: &File, path: &Path) -
 }
 
 pub(super) fn measure(path: &Path) -> Result<(u64, Digest)> {
-    let (file, mut hasher, mut size) = (File::open(path).map_err(at(path))?, Hasher::default(), 0);
+    let file = File::open(path).map_err(at(path))?;
+    let (length, mut hasher, mut size) =
+        (file.metadata().map_err(at(path))?.len(), Hasher::default(), 0);
     loop {
-        match next_chunk(&file).map_err(at(path))? {
+        match next_chunk_of(&file, length.saturating_sub(size)).map_err(at(path))? {
             chunk if chunk.is_empty() => return Ok((size, hasher.finish())),
             chunk => {
                 hasher.update(&chunk);

@@ -1,6 +1,6 @@
 //! `unpack`: the submission's files go into the work area.
 
-use std::{fs::File, io::BufReader};
+use std::{fs::File, io::BufReader, path::Path};
 
 use async_trait::async_trait;
 use bytesize::ByteSize;
@@ -36,18 +36,33 @@ impl IngestService for Unpack {
     }
 }
 
+/// The submission is checked beside its unpacking, and nothing of that counts unless it is sound.
 fn of_package(sip: &SipRef) -> Result<(Sip, Report)> {
-    let (deposit, path) = (&sip.deposit, sip.submission());
-    let (size, sha256) = disk::measure(&path)?;
-    if Some(sha256) != deposit.sha256 {
+    let path = sip.submission();
+    let (measured, unpacked) = std::thread::scope(|scope| {
+        let measuring = scope.spawn(|| disk::measure(&path));
+        let unpacked = take_apart(sip, &path);
+        (measuring.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), unpacked)
+    });
+    if Some(measured?.1) != sip.deposit.sha256 {
         return Err(Error::corrupt(
             "the submission has changed in the work area: deposit it again",
         ));
     }
+    unpacked
+}
+
+fn take_apart(sip: &SipRef, path: &Path) -> Result<(Sip, Report)> {
+    let (deposit, size) = (&sip.deposit, path.metadata().map_err(at(path))?.len());
     let read = |code_page| {
         let sink =
             Sink::new(&sip.folder, &sip.ingest.parts.limits, size).reading_names_in(code_page);
-        unpack::unpack(BufReader::new(File::open(&path).map_err(at(&path))?), size, deposit, sink)
+        unpack::unpack(
+            BufReader::with_capacity(64 << 10, File::open(path).map_err(at(path))?),
+            size,
+            deposit,
+            sink,
+        )
     };
     let mut contents = read(deposit.code_page()?)?;
     if let Some(code_page) = bag::code_page_of_names(&contents.files, &sip.folder)? {

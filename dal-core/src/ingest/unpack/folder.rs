@@ -67,8 +67,15 @@ impl Output<'_> {
     }
 
     fn flush(&mut self) -> Result<()> {
+        match std::mem::take(&mut self.gathered) {
+            gathered if gathered.is_empty() => Ok(()),
+            gathered => self.send(gathered),
+        }
+    }
+
+    fn send(&self, bytes: Vec<u8>) -> Result<()> {
         self.sender
-            .blocking_send(Ok(std::mem::take(&mut self.gathered).into()))
+            .blocking_send(Ok(bytes.into()))
             .map_err(|_| Error::other("nobody reads the submission"))
     }
 }
@@ -126,7 +133,7 @@ fn send_file(path: &Path, listed: &Metadata, output: &mut Output<'_>) -> Result<
         (File::options().read(true).custom_flags(flags).open(path).map_err(at(path))?, 0);
     let identity = |file: &Metadata| (file.dev(), file.ino(), file.len(), file.modified().ok());
     loop {
-        let chunk = disk::next_chunk(&file).map_err(at(path))?;
+        let chunk = disk::next_chunk_of(&file, listed.len() - sent).map_err(at(path))?;
         sent += chunk.len() as u64;
         let is_last = (chunk.len() as u64) < disk::CHUNK;
         if identity(&file.metadata().map_err(at(path))?) != identity(listed)
@@ -135,7 +142,11 @@ fn send_file(path: &Path, listed: &Metadata, output: &mut Output<'_>) -> Result<
         {
             return Err(Error::other(format!("{} changed while it was read", path.display())));
         }
-        output.write(&chunk)?;
+        if is_last {
+            output.write(&chunk)
+        } else {
+            output.flush().and_then(|()| output.send(chunk))
+        }?;
         if is_last {
             return Ok(());
         }

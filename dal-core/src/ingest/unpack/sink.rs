@@ -231,7 +231,7 @@ impl Sink {
         let mut file =
             SipFile { submitted: path.clone(), path, stored, modified, mode, ..SipFile::default() };
         loop {
-            let chunk = disk::next_chunk(&mut content)
+            let chunk = disk::next_chunk_of(&mut content, expected.saturating_sub(file.size))
                 .map_err(|error| super::broken(error).context(shown(&member.path)))?;
             if chunk.is_empty() {
                 return Ok(SipFile { sha256: hasher.finish(), ..file });
