@@ -4,6 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
+import containers
 import costs
 import files
 import gateway
@@ -18,6 +19,7 @@ PARTS = {
     "http": serving.run,
     "gateway": gateway.run,
     "scale": scale.tenfold,
+    "containers": containers.run,
     "million": scale.million,
     "search": searching.run,
     "costs": costs.run,

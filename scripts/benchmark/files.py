@@ -25,6 +25,11 @@ PEERS = {
         "",
         "bagit.py --quiet --validate --processes 2 peer",
     ),
+    "cp, bagit.py and sync": (
+        "true",
+        "cp -r DATA peer; bagit.py --quiet --sha256 --processes 2 peer; sync -f peer",
+        "",
+    ),
     "shell": (
         "mkdir peer",
         (
@@ -41,11 +46,14 @@ AUDITS = {"small": "audit", "large": "audit --level container"}
 def run(bench: Bench) -> None:
     took = timings()
     for data in [workloads.small(), workloads.large()] * bench.runs:
-        for command in ["put", "put --preserve"]:
+        for command in ["ingest", "put", "put --preserve"]:
             workloads.new_store(bench)
             took[data, command].take(f"dal {command} {data}")
         chill("dal-store")
         took[data, "audit"].take(f"dal {AUDITS[data]} --all --tier preservation")
+        chill("dal-store")
+        took[data, "export"].take("dal export out")
+        output("rm -rf out")
         for peer, scripts in PEERS.items():
             prepare, store, read = (script.replace("DATA", data) for script in scripts)
             output(f"rm -rf peer cache; {prepare}")
@@ -54,6 +62,12 @@ def run(bench: Bench) -> None:
             if read:
                 chill("peer")
                 took[data, f"{peer} audit"].take(read)
+            if peer == "restic":
+                chill("peer")
+                took[data, "restic export"].take(
+                    "restic -q -r peer restore latest --target out; sync -f out"
+                )
+                output("rm -rf out")
     output("rm -rf peer cache dal-store")
 
     def compare(
@@ -71,11 +85,14 @@ def run(bench: Bench) -> None:
 
     heading("Job", "DAL", "Peers, fastest first", "Ratio", "Target")
     for job, data, peers, target in [
-        ("put", "small", STORING, 0.5),
+        ("put", "small", STORING, 0.35),
         ("put", "large", STORING, 0.8),
-        ("put --preserve", "small", STORING, 1.0),
-        ("put --preserve", "large", ["shell"], 0.7),
+        ("put --preserve", "small", STORING, 0.8),
+        ("put --preserve", "large", ["shell"], 0.6),
+        ("ingest", "small", ["cp, bagit.py and sync"], 0.6),
+        ("ingest", "large", ["cp, bagit.py and sync"], 1.8),
     ]:
         compare(job, data, took[data, job], peers, "put", target)
-    for data, target in [("small", 0.3), ("large", 1.1)]:
+    for data, target in [("small", 0.3), ("large", 0.9)]:
         compare(AUDITS[data], data, took[data, "audit"], READING, "audit", target)
+    compare("export", "small", took["small", "export"], ["restic"], "export", 0.35)

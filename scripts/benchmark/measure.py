@@ -1,6 +1,7 @@
 """Running commands, timing them, and printing tables. Paths are within the scratch folder."""
 
 import os
+import resource
 import subprocess
 import time
 from collections import defaultdict
@@ -36,21 +37,23 @@ def chill(folder: str) -> None:
 
 
 class Timings:
-    """The seconds and the peak memory of each run of one job."""
+    """The seconds, the CPU time and the peak memory of each run of one job."""
 
     def __init__(self) -> None:
         self.runs: list[float] = []
+        self.cpu_runs: list[float] = []
         self.mib = 0.0
 
     def take(self, script: str, settle: bool = True) -> None:
         if settle:
             os.sync()
-        began = time.perf_counter()
+        began, used = time.perf_counter(), cpu_of_children()
         command = ["time", "-f", "%M", "-o", "peak", "sh", "-ec", script]
         done = subprocess.run(
             command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, check=False
         )
         self.runs.append(time.perf_counter() - began)
+        self.cpu_runs.append(cpu_of_children() - used)
         if done.returncode != 0:
             raise SystemExit(f"`{script}` failed:\n{done.stderr.decode()[-2000:]}")
         self.mib = max(self.mib, int(Path("peak").read_text()) / 1024)
@@ -59,9 +62,22 @@ class Timings:
     def seconds(self) -> float:
         return median(self.runs)
 
+    @property
+    def cpu(self) -> float:
+        return median(self.cpu_runs)
+
     def __str__(self) -> str:
-        took = f"{self.seconds:.2f} s" if self.seconds >= 0.1 else f"{self.seconds * 1000:.0f} ms"
-        return f"{took}, {self.mib:.0f} MiB"
+        return f"{in_words(self.seconds)} (CPU {in_words(self.cpu)}), {self.mib:.0f} MiB"
+
+
+def in_words(seconds: float) -> str:
+    return f"{seconds:.2f} s" if seconds >= 0.1 else f"{seconds * 1000:.0f} ms"
+
+
+def cpu_of_children() -> float:
+    """The seconds that all ended children have used, in the kernel too."""
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
 
 
 def timings() -> defaultdict[tuple[str, str], Timings]:

@@ -50,11 +50,11 @@ def drop_index(bench: Bench, index: str) -> None:
     output("rm -f dal-store/index.redb")
 
 
-def new_store(bench: Bench, index: str = "redb", more: str = "") -> None:
+def new_store(bench: Bench, index: str = "redb", more: str = "", max_size: str = "256 MiB") -> None:
     """Replaces ./dal-store. It has the two default tiers, unless `more` names others."""
     drop_index(bench, index)
     output("rm -rf dal-store; mkdir dal-store")
-    config = 'containers = { max_size = "256 MiB", close_at = "never" }\n'
+    config = f'containers = {{ max_size = "{max_size}", close_at = "never" }}\n'
     if index == "postgres":
         url = f"postgres://dal@127.0.0.1:{bench.postgres}/postgres?sslmode=disable"
         config += f'index = {{ kind = "postgres", url = "{url}", schema = "bench" }}\n'
