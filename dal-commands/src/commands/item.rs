@@ -72,7 +72,7 @@ fn show(detail: &ItemDetail, output: &Output) {
     for number in &detail.held_back {
         output.field(
             "held back",
-            format_args!("package {number} is of another source, and is not published"),
+            format_args!("package {number} is of another source or of a sender who may not publish, and is not published"),
         );
     }
     output.table(&detail.item.packages);

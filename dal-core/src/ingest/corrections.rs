@@ -189,11 +189,10 @@ impl Ingest {
 
 /// The rights of a `premis.xml` are not overruled, so they could publish what nobody has asked for.
 pub(super) fn require_no_wider(rights: &[Right], asked: &[Right], now: Timestamp) -> Result<()> {
-    let start = |right: &Right| right.start.unwrap_or(now).max(now);
-    let is_asked = |right: &Right| {
-        asked.iter().any(|own| own.audience == right.audience && start(own) <= start(right))
-    };
-    match rights.iter().find(|right| !right.withheld && right.law.is_none() && !is_asked(right)) {
+    match rights
+        .iter()
+        .find(|right| !right.withheld && right.law.is_none() && !right.is_within(asked, now))
+    {
         Some(right) => Err(Error::refused(format!(
             "the item's premis.xml grants more than that ({}), so nothing has changed: \
              deposit another premis.xml, or keep it back with `dal item withdraw`",

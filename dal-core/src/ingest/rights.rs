@@ -91,6 +91,12 @@ impl Right {
         self.law.is_none() && !self.withheld && self.start <= Some(time)
     }
 
+    /// Whether one of `asked` is for its audience, and starts no later.
+    pub(super) fn is_within(&self, asked: &[Self], now: Timestamp) -> bool {
+        let start = |right: &Self| right.start.unwrap_or(now).max(now);
+        asked.iter().any(|own| own.audience == self.audience && start(own) <= start(self))
+    }
+
     /// It in a few words, for people.
     pub fn describe(&self) -> String {
         let start = self.start.map(|start| format!(" from {start:.0}")).unwrap_or_default();
@@ -180,14 +186,17 @@ pub(super) fn narrower(one: &[Right], other: &[Right]) -> Vec<Right> {
 }
 
 /// The `stated` rights, but for an audience that they grant more than `earlier` does. That keeps the
-/// contract or the grant that it has, and otherwise its new rights are withheld.
+/// contract or the grant that it has, and otherwise its new rights are withheld. An audience that
+/// is not named loses nothing, since the sender meant to give more.
 pub(super) fn within(earlier: &[Right], stated: Vec<Right>, now: Timestamp) -> Vec<Right> {
     let of = |rights: &[Right], audience| -> Vec<Right> {
         rights.iter().filter(|right| right.audience == audience).cloned().collect()
     };
     let for_one = |audience| {
         let (earlier, stated) = (of(earlier, audience), of(&stated, audience));
-        if !widens(&earlier, &stated, now) {
+        if stated.is_empty() {
+            earlier
+        } else if !widens(&earlier, &stated, now) {
             stated
         } else if earlier.iter().any(|right| right.contractual) || widens(&[], &earlier, now) {
             earlier
@@ -196,6 +205,23 @@ pub(super) fn within(earlier: &[Right], stated: Vec<Right>, now: Timestamp) -> V
         }
     };
     Audience::ALL.into_iter().flat_map(for_one).collect()
+}
+
+/// Asking for an embargo must not release a withheld right that starts sooner. Gives whether it would have.
+pub(super) fn keep_withheld(
+    earlier: &[Right],
+    next: &mut [Right],
+    asked: &[Right],
+    now: Timestamp,
+) -> bool {
+    let mut is_kept = false;
+    for right in next.iter_mut().filter(|right| !right.withheld && right.law.is_none()) {
+        let withheld = Right { withheld: true, ..right.clone() };
+        if earlier.contains(&withheld) && !right.is_within(asked, now) {
+            (*right, is_kept) = (withheld, true);
+        }
+    }
+    is_kept
 }
 
 /// What an audience may have.

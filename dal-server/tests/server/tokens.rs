@@ -37,9 +37,8 @@ async fn a_token_ends_at_its_time_and_so_does_its_session() {
     let make = |expires: jiff::Timestamp| {
         site.ask("POST /v1/tokens").json(&json!({ "role": "read", "expires": expires }))
     };
-    make(jiff::Timestamp::now()).gets_refused(400, "expired").await;
-    let made =
-        make(jiff::Timestamp::now() + std::time::Duration::from_secs(5)).gets_json(201).await;
+    make(site.store.now()).gets_refused(400, "expired").await;
+    let made = make(site.store.now() + std::time::Duration::from_secs(5)).gets_json(201).await;
     let ask = || site.anonymous("GET /v1/objects").bearer_auth(text(&made["token"]));
     ask().gets(200).await;
     let signed_in = site
@@ -124,4 +123,17 @@ async fn what_a_barred_token_adds_to_a_public_item_waits() {
     }
     site.publish(&thesis).await;
     assert_eq!(site.public(), ["more.txt", "thesis.doc", "thesis.txt"]);
+}
+
+#[tokio::test]
+async fn a_withheld_grant_takes_nothing_down_and_beats_no_embargo() {
+    let site = Site::new().await;
+    site.deposit(&site.admin, "name=n&filename=old.txt&publish=institution", "text").await;
+    site.deposit(&site.barred(Role::Deposit).await, "name=n&filename=premis.xml", PUBLIC).await;
+    assert!(!site.files("areas/dip/institution").is_empty());
+    let later = site
+        .deposit(&site.admin, "name=n&filename=new.txt&publish=public=2999-01-01", "text")
+        .await;
+    assert!(later["warnings"].to_string().contains("stays withheld"), "{later}");
+    assert!(site.public().is_empty());
 }

@@ -221,17 +221,25 @@ async fn next_rights(
     };
     let mut contract = contents.rights.clone();
     contract.take_if(|stated| sip.deposit.replace && is_withdrawn && is_as_before(stated));
-    let next = rights::after_deposit(earlier.clone(), contract, sip.deposit.publish.as_deref());
-    Ok(match next {
-        Some((stated, mut warnings))
-            if sip.deposit.no_publish
-                && rights::widens(&earlier, &stated, sip.deposit.received) =>
-        {
-            warnings.push("its depositor may not publish, so what it grants is withheld until someone runs `dal item publish`".into());
-            Some((rights::within(&earlier, stated, sip.deposit.received), warnings))
-        }
-        next => next,
-    })
+    let (asked, now) = (sip.deposit.publish.as_deref(), sip.deposit.received);
+    let brings_contract = contract.is_some();
+    let Some((mut next, mut warnings)) = rights::after_deposit(earlier.clone(), contract, asked)
+    else {
+        return Ok(None);
+    };
+    if sip.deposit.no_publish && rights::widens(&earlier, &next, now) {
+        next = rights::within(&earlier, next, now);
+        warnings.push(
+            "its depositor may not publish, so what it grants is withheld. Someone who may can run `dal item publish`, \
+             or, if the item had rights before, deposit this premis.xml again"
+                .into(),
+        );
+    } else if !brings_contract
+        && rights::keep_withheld(&earlier, &mut next, asked.unwrap_or_default(), now)
+    {
+        warnings.push("the item's premis.xml would publish it before the date that is asked, so it stays withheld".into());
+    }
+    Ok(Some((next, warnings)))
 }
 
 async fn store_files(
