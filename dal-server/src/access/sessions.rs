@@ -116,6 +116,10 @@ impl Sessions {
             {
                 if let Holder::Person(person) = &holder {
                     session.groups.clone_from(&person.groups);
+                    // A page from before a change of group must not act in the new one.
+                    session.csrf =
+                        Digest::of(format!("{} {:?}", session.csrf, person.groups.first()))
+                            .to_string();
                 }
                 return Ok(Some((session, holder)));
             }

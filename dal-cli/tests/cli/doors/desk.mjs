@@ -160,6 +160,10 @@ await (await dip).saveAs("dip.tar");
 // Loose files become one item.
 await press("link", "Deposits");
 await page.locator("[name=file][type=file]").setInputFiles(["one.txt", "two.txt"]);
+await type("Item name", "Nachlass");
+await page.getByLabel("Publish for").selectOption("Everyone");
+await page.keyboard.press("Enter");
+await page.getByText("an item of that name exists").waitFor();
 await type("Item name", "Loose");
 await page.keyboard.press("Enter");
 await status("archived");
@@ -198,10 +202,13 @@ await page.getByRole("link", { name: "text/plain" }).waitFor();
 await look("formats");
 
 // In her other group she reaches one contractor, and may not publish.
+const stale = { "X-CSRF-Token": await page.locator("[name=csrf]").first().inputValue() };
 await page.getByLabel("Your group").selectOption("music");
 await press("button", "Switch");
 await heading("Deposits");
 assert.equal(await page.getByLabel("Publish for").count(), 0);
+const fromOldPage = (headers) => fetch("/v1/deposits?name=n", { method: "POST", body: "x", headers }).then(({ status }) => status);
+assert.equal(await page.evaluate(fromOldPage, stale), 403);
 assert.equal((await page.goto(item)).status(), 404);
 
 await signIn("kim", "/console/tokens");
@@ -212,7 +219,8 @@ await look("token");
 const headers = { authorization: `Bearer ${await page.locator("#secret").innerText()}` };
 const tryToken = async () => (await fetch(`${server.url}/v1/items`, { headers })).status;
 assert.equal(await tryToken(), 200);
-await press("link", "Tokens");
+await page.reload();
+assert.equal(await page.getByRole("link", { name: "Revoke scanner" }).count(), 1);
 await look("tokens");
 await press("link", "Revoke scanner");
 await look("revoke");

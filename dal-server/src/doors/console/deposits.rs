@@ -96,7 +96,7 @@ fn upload_form(frame: &Frame, caller: &Caller, known: &[Contractor]) -> Markup {
             } }
             label { "Code page of old names" input name="encoding" placeholder="Such as cp850" maxlength="40"; }
             div.wide.actions { button.primary { "Deposit" } progress aria-label="Upload" hidden {} output aria-live="polite" {} }
-            p.wide.muted { "A deposit under the name of one of the contractor's items adds a package to that item, and publishing it publishes all of the item. "
+            p.wide.muted { "A deposit under the name of one of the contractor's items adds a package to that item. Only a new item can be published from here. "
                 "If an upload is cut off, choose the same files again, and it goes on from there." }
             noscript { p.notice.warning { "Uploading needs JavaScript." } }
         }

@@ -10,7 +10,8 @@
  * @returns {Entry[]}
  */
 export function fromInput(files) {
-  return [...files].map((file) => ({ path: file.webkitRelativePath || file.name, file }));
+  // The relative path has a slash for each backslash in the file's name.
+  return [...files].map((file) => ({ path: file.webkitRelativePath.slice(0, -file.name.length) + file.name, file }));
 }
 
 /**

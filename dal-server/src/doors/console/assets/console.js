@@ -43,5 +43,8 @@ labelCells(document);
 const form = document.getElementById("upload");
 if (form instanceof HTMLFormElement) takeOver(form);
 
+// Loading the page of a new token again would make another.
+if (document.getElementById("secret")) history.replaceState(null, "", location.href);
+
 const live = document.getElementById("live");
 if (live) void follow(live);
