@@ -5,8 +5,8 @@ use std::io::{IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use dal_core::Progress;
 use dal_core::text::plain;
+use dal_core::{Clock, Progress, SystemClock};
 use indicatif::{ProgressBar, ProgressStyle};
 use parking_lot::Mutex;
 use tracing::{Event, Level, Subscriber, field::Field};
@@ -47,10 +47,8 @@ impl<S: Subscriber> Layer<S> for Warnings {
     }
 
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
-        let time = IS_LOG
-            .load(Relaxed)
-            .then(|| format!("{:.3} ", jiff::Timestamp::now()))
-            .unwrap_or_default();
+        let time =
+            if IS_LOG.load(Relaxed) { format!("{:.3} ", SystemClock.now()) } else { String::new() };
         let kind = if *event.metadata().level() == Level::INFO { "" } else { "warning: " };
         event.record(&mut |_: &Field, message: &dyn fmt::Debug| {
             note(format_args!("{time}{kind}{message:?}"))

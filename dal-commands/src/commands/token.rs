@@ -1,7 +1,7 @@
 //! `dal token`
 
 use dal_backends::config::Period;
-use dal_core::Contractor;
+use dal_core::{Clock, Contractor, SystemClock};
 use dal_server::{Role, Token, TokenOptions, Tokens};
 use jiff::Timestamp;
 use uuid::Uuid;
@@ -46,7 +46,7 @@ pub(crate) enum Command {
 
 fn end_of(period: &str) -> dal_core::Result<Timestamp> {
     let Period(period) = period.parse()?;
-    Ok(Timestamp::now().checked_add(period).unwrap_or(Timestamp::MAX))
+    Ok(SystemClock.now().checked_add(period).unwrap_or(Timestamp::MAX))
 }
 
 impl Command {

@@ -32,7 +32,7 @@ async fn nobody_publishes_or_purges_what_they_have_not_seen() {
 #[tokio::test]
 async fn a_contractor_sees_and_corrects_no_other_s_items() {
     let site = Site::new().await;
-    let soon = (jiff::Timestamp::now() + jiff::SignedDuration::from_hours(72)).strftime("%F");
+    let soon = (site.store.now() + jiff::SignedDuration::from_hours(72)).strftime("%F");
     let query = format!("name=Bees&contractor=ann&publish=public,institution={soon}");
     let item = site.deposit(&site.admin, &query, "a").await["item"].take();
     let (ann, bob) =

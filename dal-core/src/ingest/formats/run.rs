@@ -158,9 +158,12 @@ impl<'a> Run<'a> {
 
     /// Gives whether another try would do no more.
     async fn container(&mut self, row: &Container) -> Result<bool> {
+        if row.state == ContainerState::Superseded {
+            return Ok(true);
+        }
         let unreachable = self.done.unreachable;
         let (mut after, mut is_whole) = (None, true);
-        while row.state != ContainerState::Superseded {
+        loop {
             let mut stretch = self.ingest.store.stretch_of(row.id, after).await?;
             stretch.objects.retain(|object| self.is_due(object));
             for objects in stretch.objects.chunks(RECORDED_AT_ONCE) {

@@ -168,7 +168,7 @@ fn files(frame: &Frame, files: &[ItemFile]) -> Markup {
                 @if let Some(source) = &file.source { br; span.muted { "converted from " (plain(source.as_str())) } }
             }
             td { @if let Some(own) = file.health { (health(own)) } }
-            td { (plain(&file.format_in_words())) } td.number { (size(file.size)) } td.number { (file.package) }
+            td { (plain(file.format_in_words())) } td.number { (size(file.size)) } td.number { (file.package) }
             td { a href=(frame.href(format_args!("/v1/objects/{}", file.id))) { "File" span.unseen { " " (plain(file.path.as_str())) } } }
         } } },
     )

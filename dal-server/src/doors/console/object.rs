@@ -55,7 +55,7 @@ async fn object(acting: Acting, frame: Frame, Id(id): Id<ObjectId>) -> Answer {
             @if !committed { dt { "State" } dd { (Tone::Warning.badge("not committed")) } }
             dt { "Intact on" } dd { @if intact_on.is_empty() { "No tier" } @else { (intact_on.join(", ")) } }
             dt { "Size" } dd { (size(object.size)) " (" (count(object.size)) " bytes)" }
-            @if let Some(found) = &object.identification { dt { "Format" } dd { (plain(&found.to_string())) } }
+            @if let Some(found) = &object.identification { dt { "Format" } dd { (plain(found)) } }
             dt { "SHA-256" } dd { code { (object.sha256) } }
             dt { "Id" } dd { code { (id) } }
             @if frame.may(Whole(Role::Read)) { dt { "Container" } dd { a href=(frame.to("containers", object.container)) { code { (object.container) } } } }
