@@ -231,7 +231,9 @@ impl Client {
             // The answer may be all that was lost.
             if is_again {
                 let response = self.send(self.tus(Method::HEAD, path)).await?;
-                if Kept::of(&response).is_ok_and(|kept| kept.offset != offset || kept.is_whole) {
+                let has_moved =
+                    Kept::of(&response).is_ok_and(|kept| kept.offset != offset || kept.is_whole);
+                if has_moved || response.status().is_client_error() {
                     return Ok(response);
                 }
             }

@@ -48,7 +48,8 @@ pub(super) async fn answer(State(front): State<Arc<Front>>, request: Request) ->
     }
     gateway.metrics.count_request(&method, "s3", answer.status());
     // After an answer with no "100 Continue" before it, botocore misreads that connection's next.
-    if waits && (is_empty || !answer.status().is_success()) {
+    // And a body that is left unread ends the connection, which its client should know.
+    if is_empty && waits || !is_empty && !answer.status().is_success() {
         answer.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
     }
     let headers = answer.headers_mut();
