@@ -4,6 +4,8 @@
 mod advice;
 mod auditing;
 mod bills;
+#[cfg(feature = "ingest")]
+mod buckets;
 mod clocks;
 mod cramped;
 mod decay;
