@@ -100,15 +100,7 @@ impl Store {
     /// From now on release 1 refuses the index, since it would misread what is about to be recorded.
     #[cfg(feature = "ingest")]
     pub(crate) async fn shut_out_release_1(&self) -> Result<()> {
-        use super::index::spaces::{IDENTITY, INDEX_VERSION, Identity, STORE};
-
-        let (known, unchanged) = self.parts.index.get_for_change(STORE, IDENTITY).await?;
-        let Some(old) = known.filter(|known| known.version < INDEX_VERSION) else { return Ok(()) };
-        let raised = STORE.set(IDENTITY, &Identity { version: INDEX_VERSION, ..old });
-        self.parts
-            .index
-            .apply(crate::backend::Batch::durable().only_if(unchanged).with(raised))
-            .await
+        self.parts.index.shut_out_release_1().await
     }
 
     /// Runs `work` while nobody else, on any node, runs any under that name.

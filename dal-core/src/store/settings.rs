@@ -37,6 +37,9 @@ pub struct Settings {
     pub expire_after: Duration,
     /// How long a node may be silent before another takes over its audit or repair.
     pub lease: Duration,
+    /// How many containers the index sums up in one row, so that `status` and `preserve` need not
+    /// read each. It changes no figure that the store reports.
+    pub containers_per_summary: usize,
 }
 
 impl Default for Settings {
@@ -49,6 +52,7 @@ impl Default for Settings {
             audit_every: Duration::from_hours(90 * 24),
             expire_after: Duration::from_hours(24),
             lease: Duration::from_secs(30),
+            containers_per_summary: 256,
         }
     }
 }

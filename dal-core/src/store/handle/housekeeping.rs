@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::backend::{ByteStream, IndexStore};
 use crate::store::housekeeping::originals;
-use crate::store::index::erased;
+use crate::store::index::{erased, summaries};
 use crate::store::leases::{AUDIT, HOUSEKEEPING};
 use crate::store::{preserve, rebuild};
 use crate::{
@@ -50,6 +50,7 @@ impl Store {
             lease.during(preserver.catch_up(&survey, observer)).await
         };
         let caught_up = caught_up.await;
+        summaries::refresh(&self.parts.index, self.parts.settings.containers_per_summary).await;
         crew.locks().renew(observer).await?;
         preserved.and_then(|preserved| merged.and(caught_up).map(|()| preserved))
     }

@@ -5,9 +5,6 @@
 
 use std::collections::BTreeMap;
 
-use futures::TryStreamExt;
-
-use crate::backend::Batch;
 use crate::store::index::Index;
 use crate::store::index::spaces::Space;
 use crate::{ContainerId, Result};
@@ -19,21 +16,15 @@ pub(crate) type Spread = BTreeMap<ContainerId, u64>;
 const SPREADS: Space<Spread> = Space::new("spread");
 
 pub(crate) async fn forget_all(index: &Index) -> Result<()> {
-    let mut pages =
-        index.scan(SPREADS, "").map_ok(|(key, _)| SPREADS.unset(key)).try_chunks(10_000);
-    while let Some(changes) = pages.try_next().await.map_err(|error| error.1)? {
-        index.apply(Batch { changes, ..Batch::default() }).await?;
-    }
-    Ok(())
+    index.clear(SPREADS).await
 }
 
 #[cfg(feature = "ingest")]
 impl crate::Store {
     /// `spread` must have every object of the transaction that is not purged.
     pub(crate) async fn note_spread(&self, tx: crate::TxId, spread: &Spread) {
-        if let Err(error) =
-            self.parts.index.apply(Batch::default().with(SPREADS.set(tx, spread))).await
-        {
+        let note = crate::backend::Batch::default().with(SPREADS.set(tx, spread));
+        if let Err(error) = self.parts.index.apply(note).await {
             tracing::debug!("the containers of transaction {tx} are not noted: {error}");
         }
     }

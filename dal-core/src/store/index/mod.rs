@@ -10,6 +10,7 @@ mod projection;
 pub(crate) mod rivals;
 mod rows;
 pub(crate) mod spaces;
+pub(crate) mod summaries;
 
 use std::future::Future;
 use std::sync::Arc;
@@ -18,7 +19,7 @@ use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use futures::{Stream, StreamExt, TryStreamExt, stream::BoxStream};
 pub(crate) use projection::{Projection, merge_check};
 use serde::de::DeserializeOwned;
-use spaces::{FENCES, Space};
+use spaces::{FENCES, IDENTITY, INDEX_VERSION, Identity, STORE, Space};
 
 use crate::backend::{Batch, Change, IndexStore, NameQuery, Precondition, ValueQuery};
 use crate::{
@@ -104,11 +105,38 @@ impl Index {
         let fence = self.fence.as_deref().map(|(lease, fence)| FENCES.is(lease, Some(fence)));
         batch.preconditions.extend(fence);
         rows::pack(&mut batch);
+        summaries::mark(&mut batch);
         match self.guarded(self.backend.apply(batch)).await {
             Err(error) if error.is(ErrorKind::Conflict) => {
                 self.require_lease().await.and(Err(error))
             }
             outcome => outcome,
+        }
+    }
+
+    /// From now on release 1 refuses the index, since it would misread or spoil what follows.
+    pub(crate) async fn shut_out_release_1(&self) -> Result<()> {
+        retry_on_conflict(|| async {
+            let (known, unchanged) = self.get_for_change(STORE, IDENTITY).await?;
+            let Some(old) = known.filter(|known| known.version < INDEX_VERSION) else {
+                return Ok(());
+            };
+            let raised = STORE.set(IDENTITY, &Identity { version: INDEX_VERSION, ..old });
+            self.apply(Batch::durable().only_if(unchanged).with(raised)).await
+        })
+        .await
+    }
+
+    /// Removes every key of `space`, in many batches. It does not decode their values.
+    pub(crate) async fn clear<T>(&self, space: Space<T>) -> Result<()> {
+        loop {
+            let query = ValueQuery::new(space.name(), "", PAGE);
+            let page = self.guarded(self.backend.values(query)).await?;
+            if page.is_empty() {
+                return Ok(());
+            }
+            let changes = page.into_iter().map(|(key, _)| space.unset(key)).collect();
+            self.apply(Batch { changes, ..Batch::default() }).await?;
         }
     }
 

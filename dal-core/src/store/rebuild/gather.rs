@@ -15,6 +15,7 @@ use crate::format::record::Table;
 use crate::format::scan::Beyond;
 use crate::store::health::{is_unreadable, spread};
 use crate::store::index::spaces::{GIVEN_UP, NEWEST_ID, NODES, PARTS, TOMBSTONES, part_key};
+use crate::store::index::summaries;
 use crate::store::index::{Projection, noted, prints, put_container};
 use crate::store::write::Replay;
 use crate::{Container, ContainerId, ContainerState, Error, Object, Result};
@@ -23,6 +24,7 @@ impl Rebuilder<'_> {
     pub(super) async fn gather(&mut self) -> Result<()> {
         self.staged = self.staging.containers().await?;
         spread::forget_all(self.index).await?;
+        summaries::forget_all(self.index).await?;
         for id in self.staging.drafts().await?.into_iter().flat_map(|(_, outputs)| outputs) {
             if self.index.container(id).await?.is_none() {
                 self.staged.remove(&id);
