@@ -6,14 +6,14 @@ use std::{fmt::Display, sync::Arc};
 
 use jiff::Timestamp;
 
-use super::index::{Index, spaces::Space};
+use super::index::{Index, spaces::Space, summaries::Sifted};
 use super::preserve::Survey;
 use super::staging::Staging;
 use super::tiers::{TierInUse, Tiers};
 use crate::backend::LocationTier;
 use crate::backend::{Batch, Change};
 use crate::format::keys::tier;
-use crate::{Container, ContainerState, Error, NodeId, Result};
+use crate::{ContainerState, Error, NodeId, Result};
 
 /// The one key is [`SIGN`]: what showed that the index is behind. Only a rebuild removes it.
 const BEHIND: Space<String> = Space::new("behind");
@@ -88,13 +88,17 @@ impl Recent {
         Self { now, newest_preserved: None, oldest_staged: now }
     }
 
-    pub(super) fn consider(&mut self, row: &Container) {
-        let created = row.id.created();
-        if row.is_staged() {
-            self.oldest_staged = self.oldest_staged.min(created);
-        } else if created <= self.now {
-            self.newest_preserved = self.newest_preserved.max(Some(created));
-        }
+    pub(super) fn consider(&mut self, sifted: &Sifted) {
+        let preserved = match sifted {
+            Sifted::Row(row) if row.is_staged() => {
+                self.oldest_staged = self.oldest_staged.min(row.id.created());
+                None
+            }
+            Sifted::Row(row) => Some(row.id),
+            Sifted::Settled(summary) => summary.newest,
+        };
+        let created = preserved.map(|id| id.created()).filter(|&created| created <= self.now);
+        self.newest_preserved = self.newest_preserved.max(created);
     }
 
     /// Lists only those months of each tier, and gives what to tell people if the index is behind.

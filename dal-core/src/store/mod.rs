@@ -33,6 +33,7 @@ mod shelf;
 mod staging;
 mod status;
 mod strikes;
+mod tally;
 mod tier;
 mod tier_status;
 mod tiers;

@@ -3,18 +3,17 @@
 use std::collections::BTreeMap;
 
 use bytesize::ByteSize;
-use futures::{TryStreamExt, future::join_all};
+use futures::future::join_all;
 use serde::{Deserialize, Serialize};
 
-use super::health::Census;
 use super::index::damage;
 use super::nodes::{self, Node};
 use super::parts::Parts;
-use super::settings::is_stale;
+use super::tally::Tally;
 use super::tiers::TierInUse;
 use super::{lag, preserve};
 use crate::format::keys::staging::{ASIDE, see_loose};
-use crate::{ContainerState, NodeId, Result, StoreId, TierStatus};
+use crate::{NodeId, Result, StoreId, TierStatus};
 
 /// How long a tier has to answer before it is shown as unreachable.
 const PATIENCE: std::time::Duration = std::time::Duration::from_secs(10);
@@ -115,41 +114,16 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
         tiers.require_writer().err().or(parts.staging_fault.clone()).map(|error| error.to_string()),
     );
 
-    let (mut rows, now, mut staged) = (index.containers(), parts.ids.now(), Vec::new());
-    let mut recent = lag::Recent::up_to(now);
-    let (assessor, mut census) = (parts.assessor().for_many().await?, Census::default());
-    let held = damage::held_for_a_decision(index).await?;
-    let (mut known, mut earlier) = (Vec::new(), Vec::new());
-    while let Some(row) = rows.try_next().await? {
-        known.push(row.id);
-        earlier.extend(row.previous.filter(|_| row.state != ContainerState::Superseded));
-        recent.consider(&row);
-        census.add(&assessor, &row).await?;
-        if row.state == ContainerState::Superseded && held.contains(&row.id) {
-            continue;
-        }
-        for (tier, counts) in in_use.iter().zip(&mut status.tiers) {
-            let every = tier
-                .configured()
-                .ok()
-                .and_then(|tier| tier.audit_every)
-                .unwrap_or(parts.settings.audit_every);
-            counts.count(&row, tier, |checked| is_stale(every, checked, now));
-            if row.state == ContainerState::Superseded && row.copy_on(tier.id).is_some() {
-                counts.note_hold(index, tier, row.id).await?;
-            }
-        }
-        status.containers += u64::from(row.state != ContainerState::Superseded);
-        if row.state == ContainerState::Preserved {
-            status.objects += row.objects;
-            status.bytes += row.bytes;
-        }
-        staged.extend(row.is_staged().then_some(row));
-    }
+    let now = parts.ids.now();
+    let Tally { containers, objects, bytes, staged, unseen, census, recent } =
+        Tally::take(parts, &in_use, &mut status.tiers, now).await?;
+    status.containers = containers;
+    status.objects = objects;
+    status.bytes = bytes;
     (status.lost_objects, status.accepted_losses) = (census.lost, census.accepted);
     status.at_risk_objects = census.at_risk;
     status.warnings.splice(0..0, census.warnings());
-    for id in earlier.into_iter().filter(|id| known.binary_search(id).is_err()) {
+    for id in unseen {
         if index.container(id).await?.is_none() && !damage::is_given_up(index, id).await? {
             status.gaps += 1;
             status.warnings.push(format!(

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::holds;
 use super::housekeeping::locks::{self, later};
-use super::index::Index;
+use super::index::{Index, summaries::Summary};
 use super::tiers::TierInUse;
 use crate::backend::Protection;
 use crate::{Container, ContainerId, ContainerState, CopyState, Result, Role, TierName};
@@ -133,12 +133,31 @@ impl TierStatus {
                 self.copies += 1;
                 self.bytes += row.size;
                 self.due += u64::from(is_due(copy.checked));
-                self.oldest_check =
-                    Some(self.oldest_check.map_or(copy.checked, |oldest| oldest.min(copy.checked)));
+                self.note_check(copy.checked);
             }
             (_, Some(copy)) if copy.state != CopyState::Unverified => self.damaged += 1,
             (state, _) => self.lacking += u64::from(state == ContainerState::Preserved),
         }
+    }
+
+    /// For containers whose copies are all here, and are all due or none.
+    pub(super) fn count_all(
+        &mut self,
+        summary: &Summary,
+        tier: &TierInUse,
+        is_due: impl Fn(Timestamp) -> bool,
+    ) {
+        let Some(copies) = summary.copies_on(tier.id) else { return };
+        self.copies += copies.count;
+        self.bytes += copies.bytes;
+        if is_due(copies.oldest_check) {
+            self.due += copies.count;
+        }
+        self.note_check(copies.oldest_check);
+    }
+
+    fn note_check(&mut self, time: Timestamp) {
+        self.oldest_check = Some(self.oldest_check.map_or(time, |oldest| oldest.min(time)));
     }
 
     pub(super) fn warnings(&self) -> impl Iterator<Item = String> {

@@ -6,12 +6,12 @@ use std::sync::Arc;
 use super::condition::{Condition, Holder};
 use super::harm::Harm;
 use crate::store::index::spaces::{FACTS, NODES, Space};
-use crate::store::index::{Index, damage};
+use crate::store::index::{Index, damage, summaries::Summary};
 use crate::store::staging::Staging;
-use crate::store::tiers::Tiers;
+use crate::store::tiers::{TierInUse, Tiers};
 use crate::{
-    Check, Container, ContainerId, ContainerState, CopyState, NodeId, Object, ObjectId, Result,
-    Role, Subject,
+    Check, Container, ContainerId, ContainerState, CopyState, Health, NodeId, Object, ObjectId,
+    Result, Role, Subject,
 };
 
 #[derive(Clone)]
@@ -32,12 +32,34 @@ impl Assessor {
         Ok(Self { with_remains: Some(with_remains.into()), ..self.clone() })
     }
 
+    /// Whether its settled containers are on every tier, and each of their objects is safe.
+    pub(crate) fn is_all_safe(&self, summary: &Summary) -> bool {
+        let media = self.tiers.media();
+        let whole =
+            |tier: &Arc<TierInUse>| Holder { tier: Some(tier.clone()), harm: Harm::default() };
+        let on_every_tier = Condition {
+            is_preserved: true,
+            required: self.required(&media),
+            holders: media.iter().map(whole).collect(),
+            ..Condition::default()
+        };
+        let with_remains = self.with_remains.as_ref();
+        with_remains.is_some_and(|all| !all.iter().any(|&id| summary.spans(id)))
+            && media.iter().all(|tier| summary.is_all_on(tier.id))
+            && on_every_tier.usual() == Health::Safe
+    }
+
+    /// The preservation copies that make an object safe.
+    fn required(&self, media: &[Arc<TierInUse>]) -> usize {
+        let preservation = media.iter().filter(|tier| tier.role == Role::Preservation).count();
+        self.min_copies.unwrap_or(preservation).max(1)
+    }
+
     pub(crate) async fn condition(&self, row: &Container) -> Result<Condition> {
         let media = self.tiers.media();
-        let preservation = media.iter().filter(|tier| tier.role == Role::Preservation).count();
         let mut condition = Condition {
             is_preserved: row.state == ContainerState::Preserved,
-            required: self.min_copies.unwrap_or(preservation).max(1),
+            required: self.required(&media),
             ..Condition::default()
         };
         let has_failed = row.copies.iter().any(|copy| copy.state == CopyState::Corrupt);

@@ -4,6 +4,7 @@ use futures::{TryStreamExt, stream::BoxStream};
 use serde::{Deserialize, Serialize};
 
 use super::{Assessor, Condition};
+use crate::store::index::summaries::{self, Summary};
 use crate::store::read::Catalog;
 use crate::{Acceptance, Container, ContainerId, ContainerState, Health, Object, Result};
 
@@ -155,7 +156,8 @@ impl Assessor {
         let assessor = self.clone();
         Box::pin(async_stream::try_stream! {
             let assessor = assessor.for_many().await?;
-            let mut rows = assessor.index.containers();
+            let has_none = |summary: &Summary| health != Health::Safe && assessor.is_all_safe(summary);
+            let mut rows = summaries::rows_unless(&assessor.index, has_none);
             while let Some(row) = rows.try_next().await? {
                 if row.state == ContainerState::Superseded {
                     continue;

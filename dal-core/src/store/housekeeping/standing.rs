@@ -4,7 +4,7 @@ use futures::TryStreamExt;
 
 use crate::store::checks::{Finding, Findings, Recorder};
 use crate::store::health::{Assessor, WAY_ON};
-use crate::store::index::lineage;
+use crate::store::index::{lineage, summaries};
 use crate::{CheckResult, Container, ContainerState, Error, Health, Observer, Result, TierName};
 
 /// Reads this node's staging: all of it, or only the containers that are known to be damaged.
@@ -31,7 +31,7 @@ pub(super) async fn report(
     observer: &Observer<Finding>,
 ) -> Result<()> {
     let assessor = assessor.for_many().await?;
-    let mut rows = assessor.index.containers();
+    let mut rows = summaries::rows_unless(&assessor.index, |summary| assessor.is_all_safe(summary));
     while let Some(row) = rows.try_next().await? {
         if row.state == ContainerState::Superseded || !wanted(&row) {
             continue;
