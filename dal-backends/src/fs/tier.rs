@@ -109,6 +109,19 @@ impl LocationTier for FsTier {
         files::list(&self.root, folder)
     }
 
+    async fn stamp(&self, folder: &Key) -> Result<Option<String>> {
+        let path = self.path(folder);
+        blocking(move || match path.metadata() {
+            // Unlike the time of modification, no copying tool can set this one back.
+            Ok(found) => {
+                Ok(Some(format!("{} {}.{}", found.ino(), found.ctime(), found.ctime_nsec())))
+            }
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => Ok(None),
+            Err(error) => Err(at(&path)(error)),
+        })
+        .await
+    }
+
     async fn delete(&self, key: &Key) -> Result<()> {
         let path = self.path(key);
         let remove = move || {

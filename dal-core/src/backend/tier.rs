@@ -68,6 +68,13 @@ pub trait LocationTier: Send + Sync + 'static {
     /// Files whose names are no [`Key`] are left out. Safe to retry.
     fn list(&self, folder: &Key) -> EntryStream<'_>;
 
+    /// Text that changes whenever a file directly in `folder` comes or goes, if that can be had
+    /// without listing it. A large store then lists the folder less often.
+    async fn stamp(&self, folder: &Key) -> Result<Option<String>> {
+        let _ = folder;
+        Ok(None)
+    }
+
     /// Deletes a file durably, with its earlier versions, any staged copy, and anything that a
     /// broken `put` left of it.
     ///

@@ -4,10 +4,8 @@
 
 use std::{fmt::Display, sync::Arc};
 
-use jiff::Timestamp;
-
-use super::index::{Index, spaces::Space, summaries::Sifted};
-use super::preserve::Survey;
+use super::glance::{Glance, Recent};
+use super::index::{Index, spaces::Space};
 use super::staging::Staging;
 use super::tiers::{TierInUse, Tiers};
 use crate::backend::LocationTier;
@@ -18,9 +16,6 @@ use crate::{ContainerState, Error, NodeId, Result};
 /// The one key is [`SIGN`]: what showed that the index is behind. Only a rebuild removes it.
 const BEHIND: Space<String> = Space::new("behind");
 const SIGN: &str = "sign";
-
-/// The most month folders that are listed one by one.
-const FEW_MONTHS: usize = 6;
 
 fn refusal(sign: impl Display) -> Error {
     Error::refused(format!(
@@ -76,46 +71,17 @@ pub(super) async fn look_for_namesakes(
     Ok(())
 }
 
-/// The months in which a tier may have got containers that the index has not seen.
-pub(super) struct Recent {
-    now: Timestamp,
-    newest_preserved: Option<Timestamp>,
-    oldest_staged: Timestamp,
-}
-
-impl Recent {
-    pub(super) fn up_to(now: Timestamp) -> Self {
-        Self { now, newest_preserved: None, oldest_staged: now }
+/// Looks at the tiers' recent months, and gives what to tell people if the index is behind.
+pub(super) async fn look(
+    index: &Index,
+    tiers: &Tiers,
+    reachable: Vec<Arc<TierInUse>>,
+    recent: &Recent,
+) -> Result<Option<Error>> {
+    let (glance, survey) = Glance::take(index, tiers, reachable, recent).await?;
+    if let Some(sign) = survey.sign_of_lag(tiers).await? {
+        return Ok(Some(note(index, sign).await));
     }
-
-    pub(super) fn consider(&mut self, sifted: &Sifted) {
-        let preserved = match sifted {
-            Sifted::Row(row) if row.is_staged() => {
-                self.oldest_staged = self.oldest_staged.min(row.id.created());
-                None
-            }
-            Sifted::Row(row) => Some(row.id),
-            Sifted::Settled(summary) => summary.newest,
-        };
-        let created = preserved.map(|id| id.created()).filter(|&created| created <= self.now);
-        self.newest_preserved = self.newest_preserved.max(created);
-    }
-
-    /// Lists only those months of each tier, and gives what to tell people if the index is behind.
-    pub(super) async fn look(
-        &self,
-        index: &Index,
-        tiers: &Tiers,
-        reachable: Vec<Arc<TierInUse>>,
-    ) -> Result<Option<Error>> {
-        let since = self.newest_preserved.map(|newest| newest.min(self.oldest_staged));
-        let months = since.map(|since| tier::months(since, self.now));
-        let folders = months.filter(|months| months.len() <= FEW_MONTHS);
-        let folders = folders.unwrap_or_else(|| vec![tier::containers()]);
-        let survey = Survey::within(index, tiers, reachable, &folders).await?;
-        match survey.sign_of_lag(tiers).await? {
-            Some(sign) => Ok(Some(note(index, sign).await)),
-            None => Ok(None),
-        }
-    }
+    glance.remember(index).await;
+    Ok(None)
 }

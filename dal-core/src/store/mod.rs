@@ -7,6 +7,7 @@ mod folders;
 #[cfg(feature = "ingest")]
 mod formats;
 mod gate;
+mod glance;
 mod handle;
 mod health;
 mod hidden;

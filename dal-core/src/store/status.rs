@@ -134,7 +134,7 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
     }
     let lag = match lag::noted(index).await? {
         Some(noted) => Some(noted),
-        None => recent.look(index, tiers, reachable).await?,
+        None => lag::look(index, tiers, reachable, &recent).await?,
     };
     status.index_behind = lag.is_some();
     status.warnings.extend(lag.map(|lag| lag.to_string()));

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use futures::TryStreamExt;
 use jiff::Timestamp;
 
+use super::glance::Recent;
 use super::health::Census;
 use super::index::damage;
 use super::index::summaries::{self, Sifted, Summary};
-use super::lag::Recent;
 use super::parts::Parts;
 use super::settings::is_stale;
 use super::tiers::TierInUse;

@@ -33,7 +33,7 @@ impl Store {
         let crew = self.crew(&self.parts.index);
         crew.media().mend_markers(observer).await?;
         let preserver = crew.preserver();
-        let survey = preserver.survey().await?;
+        let (glance, survey) = preserver.glance().await?;
         if erased::is_owed(&self.parts.index).await?
             && let Err(error) = preserver.erase(Vec::new(), Vec::new(), true).await
         {
@@ -50,6 +50,7 @@ impl Store {
             lease.during(preserver.catch_up(&survey, observer)).await
         };
         let caught_up = caught_up.await;
+        glance.remember_after_writing(&self.parts.index, self.now()).await;
         summaries::refresh(&self.parts.index, self.parts.settings.containers_per_summary).await;
         crew.locks().renew(observer).await?;
         preserved.and_then(|preserved| merged.and(caught_up).map(|()| preserved))

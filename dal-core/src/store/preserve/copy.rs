@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use futures::{StreamExt, TryStreamExt, future::join_all};
+use futures::{TryStreamExt, future::join_all};
 
 use super::upload::Fault;
 use super::{Listed, Source, Survey};
@@ -12,6 +12,7 @@ use crate::format::keys::tier;
 use crate::store::checks::Recorder;
 use crate::store::gate::Gate;
 use crate::store::index::Index;
+use crate::store::index::summaries::{self, Summary};
 use crate::store::proof::verify;
 use crate::store::staging::Staging;
 use crate::store::strikes::{Strikes, Work};
@@ -220,8 +221,13 @@ impl Copier<'_> {
         survey: &Survey,
         observer: &Observer<Container>,
     ) -> Result<()> {
-        let mut rows =
-            self.index.containers().take_while(|_| std::future::ready(self.min_copies.is_some()));
+        if self.min_copies.is_none() {
+            return Ok(());
+        }
+        let mut media = self.tiers.media();
+        media.retain(|tier| survey.inventory(tier.id).is_some());
+        let has_no_gap = |summary: &Summary| media.iter().all(|tier| summary.is_all_on(tier.id));
+        let mut rows = summaries::rows_unless(self.index, has_no_gap);
         while let Some(row) = rows.try_next().await? {
             let mut targets = self.lacking(&row);
             targets.retain(|tier| {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use futures::{TryStreamExt, future::join_all};
+use futures::{StreamExt, TryStreamExt, future::join_all, stream};
 use jiff::Timestamp;
 
 use crate::backend::Key;
@@ -42,7 +42,7 @@ impl Inventory {
         let shelf = tier.shelf();
         shelf.refresh().await.map_err(unlisted)?;
         let listings: Vec<_> = folders.iter().map(|folder| shelf.list(folder)).collect();
-        let mut entries = futures::stream::select_all(listings);
+        let mut entries = stream::select_all(listings);
         let mut containers = BTreeMap::<_, Listed>::new();
         while let Some(entry) = entries.try_next().await.map_err(unlisted)? {
             let Some((id, suffix, _)) = tier::parse(&entry.key) else { continue };
@@ -107,6 +107,8 @@ pub(crate) struct Survey {
     pub(crate) tiers: Vec<(Arc<TierInUse>, Result<Inventory>)>,
     /// Containers on a tier that the index does not know, or knows only as unsealed.
     pub(crate) unknown: Vec<(ContainerId, TierName)>,
+    /// Whether every folder was asked for. If not, a copy that it lacks may still be there.
+    pub(crate) is_whole: bool,
     /// The copies that have earlier versions, once they have been [looked for](Self::with_hidden).
     hidden: BTreeSet<(ContainerId, TierId)>,
 }
@@ -121,26 +123,30 @@ impl Survey {
         tiers: &Tiers,
         media: Vec<Arc<TierInUse>>,
     ) -> Result<Self> {
-        Self::within(index, tiers, media, &[tier::containers()]).await
+        let everywhere = media.into_iter().map(|tier| (tier, vec![tier::containers()]));
+        let survey = Self::within(index, tiers, everywhere.collect()).await?;
+        Ok(Self { is_whole: true, ..survey })
     }
 
+    /// Of only some folders of each medium.
     pub(crate) async fn within(
         index: &Index,
         tiers: &Tiers,
-        media: Vec<Arc<TierInUse>>,
-        folders: &[Key],
+        wanted: Vec<(Arc<TierInUse>, Vec<Key>)>,
     ) -> Result<Self> {
-        let listings = media
-            .iter()
-            .map(|tier| async { Inventory::within(tiers.reach(tier).await?, folders).await });
-        let listings = join_all(listings).await;
-        let (unknown, hidden) = Default::default();
-        let mut survey = Self { tiers: media.into_iter().zip(listings).collect(), unknown, hidden };
+        let listings = wanted.into_iter().map(|(tier, folders)| async move {
+            let listing = async { Inventory::within(tiers.reach(&tier).await?, &folders).await };
+            let listing = listing.await;
+            (tier, listing)
+        });
+        let mut survey = Self {
+            tiers: join_all(listings).await,
+            unknown: Vec::new(),
+            is_whole: false,
+            hidden: BTreeSet::new(),
+        };
         // After the listings: a container's row is durable before its first copy is made.
-        let sealed = index
-            .containers()
-            .try_filter_map(async |row| Ok((row.state > ContainerState::Closed).then_some(row.id)));
-        let sealed: BTreeSet<_> = sealed.try_collect().await?;
+        let sealed = survey.sealed(index).await?;
         for (tier, inventory) in &survey.tiers {
             let listed = inventory
                 .iter()
@@ -153,6 +159,19 @@ impl Survey {
             );
         }
         Ok(survey)
+    }
+
+    /// The containers that the index knows as sealed, from the first that is listed.
+    async fn sealed(&self, index: &Index) -> Result<BTreeSet<ContainerId>> {
+        let inventories = self.tiers.iter().filter_map(|(_, listing)| listing.as_ref().ok());
+        let Some(first) = inventories.filter_map(|listed| listed.0.keys().next().copied()).min()
+        else {
+            return Ok(BTreeSet::new());
+        };
+        let rows = stream::iter(index.container(first).await?).map(Ok);
+        let rows = rows.chain(index.containers_after(Some(first)));
+        let is_sealed = |row: &Container| std::future::ready(row.state > ContainerState::Closed);
+        rows.try_filter(is_sealed).map_ok(|row| row.id).try_collect().await
     }
 
     /// Also lists the earlier versions. A tier that fails in that is unreachable.

@@ -36,8 +36,9 @@ pub(crate) use sweep::Sweeper;
 pub(crate) use untangle::tangled;
 
 use super::gate::Verdict;
+use super::glance::{Glance, Recent};
 use super::health::WAY_ON;
-use super::index::{Index, lineage::is_tangled, noted, spaces::GIVEN_UP};
+use super::index::{Index, lineage::is_tangled, noted, spaces::GIVEN_UP, summaries};
 use super::staging::Staging;
 use super::tiers::Tiers;
 use super::write::{Journal, Transactions};
@@ -114,7 +115,22 @@ impl Preserver<'_> {
     /// Makes sure that it is safe to begin. Gives what the tiers hold.
     pub(crate) async fn survey(&self) -> Result<Survey> {
         self.sweeper.tidy_staging().await?;
-        let survey = Survey::take(self.index, self.tiers).await?;
+        self.require_safe(Survey::take(self.index, self.tiers).await?).await
+    }
+
+    /// The same, except that it lists only what is recent in a large store. Repairs, purges and audits list all.
+    pub(crate) async fn glance(&self) -> Result<(Glance, Survey)> {
+        if !summaries::are_kept(self.index).await? {
+            return Ok((Glance::default(), self.survey().await?));
+        }
+        self.sweeper.tidy_staging().await?;
+        let recent = Recent::of(self.index, self.copier.ids.now()).await?;
+        let (glance, survey) =
+            Glance::take(self.index, self.tiers, self.tiers.media(), &recent).await?;
+        Ok((glance, self.require_safe(survey).await?))
+    }
+
+    async fn require_safe(&self, survey: Survey) -> Result<Survey> {
         self.tiers.require_writer()?;
         survey.require_current_index(self.index, self.tiers).await.map(|()| survey)
     }
@@ -199,7 +215,9 @@ impl Preserver<'_> {
     async fn staged(&self, run: &mut Run<'_>) -> Result<Vec<ContainerId>> {
         let (files, passes) =
             (self.staging.containers().await?, 2 * self.tiers.media().len() as u64);
-        let (mut rows, mut staged) = (self.index.containers(), Vec::new());
+        let has_no_file = |summary: &summaries::Summary| !files.keys().any(|&id| summary.spans(id));
+        let mut rows = summaries::rows_unless(self.index, has_no_file);
+        let mut staged = Vec::new();
         while let Some(row) = rows.try_next().await? {
             let ours =
                 files.contains_key(&row.id) || row.is_staged() && row.node == self.journal.node;

@@ -9,7 +9,7 @@ use crate::backend::{Batch, Entry};
 use crate::format::keys::{self, staging};
 use crate::store::gate::{Deletion, Gate, Verdict};
 use crate::store::holds::{self, Holds};
-use crate::store::index::{PAGE, damage, lineage, lineage::TANGLED};
+use crate::store::index::{PAGE, damage, lineage, lineage::TANGLED, summaries};
 use crate::store::lag;
 use crate::store::tiers::TierInUse;
 use crate::store::write::Journal;
@@ -122,6 +122,9 @@ impl Sweeper<'_> {
 
     /// Each superseded container that a tier may still hold, with the containers that replace it.
     async fn superseded(&self, survey: &Survey) -> Result<Vec<(Container, Vec<Container>)>> {
+        if !survey.is_whole && !self.knows_of_any().await? {
+            return Ok(Vec::new());
+        }
         let (mut rows, media) = (self.gate.index.containers(), self.gate.tiers.media());
         let mut pending = BTreeMap::<_, (_, Vec<_>)>::new();
         let held = damage::held_for_a_decision(self.gate.index).await?;
@@ -150,6 +153,16 @@ impl Sweeper<'_> {
             heirs.extend(original.filter(|row| row.state != ContainerState::Superseded));
         }
         Ok(pending.into_values().collect())
+    }
+
+    /// Whether the index has a superseded copy on a tier in use.
+    async fn knows_of_any(&self) -> Result<bool> {
+        let media = self.gate.tiers.media();
+        let is_pending = |row: Container| {
+            let has_copy = media.iter().any(|tier| row.copy_on(tier.id).is_some());
+            std::future::ready(row.state == ContainerState::Superseded && has_copy)
+        };
+        summaries::rows_unless(self.gate.index, |_| true).try_any(is_pending).await
     }
 
     /// Whether it is a successor that another node may be sending to the tiers just now.
