@@ -132,6 +132,8 @@ impl BlockTable {
 pub(crate) struct Measure {
     size: u64,
     sha256: Hasher,
+    /// The SHA-256, if it need not be taken.
+    proven: Option<Digest>,
     table: BlockTable,
 }
 
@@ -144,8 +146,8 @@ pub(crate) struct Measured {
 }
 
 impl Measure {
-    pub(crate) fn new(id: ObjectId) -> Self {
-        Self { size: 0, sha256: Hasher::default(), table: BlockTable::new(id) }
+    pub(crate) fn new(id: ObjectId, proven: Option<Digest>) -> Self {
+        Self { size: 0, sha256: Hasher::default(), proven, table: BlockTable::new(id) }
     }
 
     pub(crate) fn size(&self) -> u64 {
@@ -155,12 +157,15 @@ impl Measure {
     /// Every block but the last is [`BLOCK`] bytes long.
     pub(crate) fn push(&mut self, block: &[u8]) {
         self.size += block.len() as u64;
-        self.sha256.update(block);
+        if self.proven.is_none() {
+            self.sha256.update(block);
+        }
         self.table.push(block);
     }
 
     pub(crate) fn finish(self) -> Measured {
         let (xxh3, table) = self.table.finish();
-        Measured { size: self.size, sha256: self.sha256.finish(), xxh3, table }
+        let sha256 = self.proven.unwrap_or_else(|| self.sha256.finish());
+        Measured { size: self.size, sha256, xxh3, table }
     }
 }

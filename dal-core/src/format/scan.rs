@@ -234,7 +234,7 @@ mod tests {
     /// A container with one object, up to where its journal starts, and that object's record.
     fn opening(id: ContainerId) -> (Vec<Bytes>, Object) {
         let (mut chunks, mut measure) =
-            (format::prologue::new(id), object::Measure::new(Default::default()));
+            (format::prologue::new(id), object::Measure::new(Default::default(), None));
         measure.push(b"text");
         let (found, offset) = (measure.finish(), format::length(&chunks) + 512);
         let object = Object {

@@ -26,13 +26,15 @@ pub struct PutOptions {
     /// Makes the put safe to repeat: for at least a day, another by the same caller with the same
     /// key stores nothing and gives the first one's object. It fails if its name or bytes differ.
     pub idempotency_key: Option<String>,
+    /// The body itself ends in an error unless it has `sha256`, so that is not taken again.
+    pub(crate) proves_itself: bool,
 }
 
 impl PutOptions {
     /// Just a name.
     pub fn new(name: Name) -> Self {
         let (tx, size, sha256, modified, mode, meta, idempotency_key) = Default::default();
-        Self { name, tx, size, sha256, modified, mode, meta, idempotency_key }
+        Self { name, tx, size, sha256, modified, mode, meta, idempotency_key, proves_itself: false }
     }
 
     /// Puts it in a transaction.

@@ -133,10 +133,11 @@ impl Putter {
             Turn::First(claim) => claim,
             Turn::Repeat(object) => return require_same(*object, body, &options).await,
         };
+        let measure = Measure::new(id, options.sha256.filter(|_| options.proves_itself));
         let PutOptions { name, tx, size, sha256, modified, mode, meta, .. } = options;
         let object =
             Object { id, name, tx, modified, mode, meta, who: who.into(), ..Object::default() };
-        let mut upload = Upload { object, size, sha256, describe, measure: Measure::new(id) };
+        let mut upload = Upload { object, size, sha256, describe, measure };
 
         let mut rest = Cursor::new(body, 0);
         let first = rest.take(BLOCK).await?;
