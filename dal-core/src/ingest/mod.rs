@@ -33,6 +33,7 @@ mod exposure;
 mod formats;
 mod history;
 mod holdings;
+mod in_place;
 mod item_purge;
 mod items;
 mod ledger;

@@ -6,6 +6,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use super::disk::blocking;
+use super::in_place::InPlace;
 use super::ledger::Ledger;
 use super::{Audience, DepositInfo, Ingest, ItemId, Right};
 use crate::archive::Entity;
@@ -72,6 +73,9 @@ pub struct SipFile {
     /// It is an AppleDouble file that has a resource fork.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(super) has_fork: bool,
+    /// Its bytes are in the submission, and not yet where [`stored`](Self::stored) says.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) in_place: Option<InPlace>,
 }
 
 impl SipFile {
@@ -163,6 +167,12 @@ impl SipRef {
 
     /// The SIP as the last service left it.
     pub async fn load(&self) -> Result<Sip> {
+        let (mut contents, folder) = (self.load_in_place().await?, self.folder.clone());
+        blocking(move || contents.write_out(&folder).map(|()| contents)).await
+    }
+
+    /// The same, for those who read its files by way of [`SipFile::open`].
+    pub(super) async fn load_in_place(&self) -> Result<Sip> {
         self.load_part("contents").await
     }
 

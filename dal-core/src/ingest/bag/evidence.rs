@@ -9,7 +9,6 @@ use unicode_normalization::UnicodeNormalization;
 use super::{Algorithm, tags};
 use crate::ingest::SipFile;
 use crate::ingest::code_page::CodePage;
-use crate::ingest::disk::at;
 use crate::{Error, Name, Result};
 
 /// Enough for a million files with long paths.
@@ -94,8 +93,7 @@ impl<'a> Evidence<'a> {
                 file.submitted
             )));
         }
-        let path = self.folder.join(&file.stored);
-        std::fs::read(&path).map_err(at(&path))
+        file.read(self.folder, MAX_LIST)
     }
 
     pub(super) fn has(&self, at: usize, algorithm: Algorithm, checksum: &str) -> Result<bool> {

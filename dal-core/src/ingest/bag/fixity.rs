@@ -1,13 +1,12 @@
 //! The checksums that depositors state.
 
-use std::{fs::File, path::Path};
+use std::path::Path;
 
 use sha2::digest::DynDigest;
 use sha2::digest::consts::{U20, U48};
 
 use crate::Result;
 use crate::ingest::SipFile;
-use crate::ingest::disk::{self, at};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Algorithm {
@@ -95,10 +94,9 @@ impl Algorithm {
         if self == Self::Sha256 {
             return Ok(file.sha256.to_string());
         }
-        let (mut hasher, path) = (self.hasher(), folder.join(&file.stored));
-        let opened = File::open(&path).map_err(at(&path))?;
+        let (mut hasher, mut opened) = (self.hasher(), file.open(folder)?);
         loop {
-            match disk::next_chunk(&opened).map_err(at(&path))? {
+            match opened.next_chunk()? {
                 chunk if chunk.is_empty() => return Ok(const_hex::encode(hasher.finalize())),
                 chunk => hasher.update(&chunk),
             }

@@ -14,7 +14,6 @@ pub(super) use bag_info::bag_fields;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 pub(super) use identifier::{identifiers, persistent};
 
-use super::disk::at;
 use super::{DepositOptions, FileRole, Sip, SipFile};
 use crate::{Error, Metadata, Object, Result};
 
@@ -171,8 +170,7 @@ fn read_one(
                 MAX_FILE_BYTES >> 20
             )));
         }
-        let place = folder.join(&file.stored);
-        std::fs::read(&place).map_err(at(&place))
+        file.read(folder, MAX_FILE_BYTES)
     };
     let bytes = bytes_of(file)?;
     match source {

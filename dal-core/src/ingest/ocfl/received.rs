@@ -6,7 +6,6 @@ use std::path::Path;
 use super::MAX_INVENTORY_BYTES;
 use super::faults::{Faults, LOGICAL_PATHS};
 use super::inventory::number_of;
-use super::object::start_of;
 use super::version::{OcflVersion, Record, fingerprint};
 use crate::ingest::unpack::clean;
 use crate::ingest::{FileRole, Limits, Package, Sip};
@@ -20,8 +19,7 @@ fn refused(says: impl std::fmt::Display) -> Error {
 pub(crate) fn record_of(sip: &Sip, folder: &Path) -> Result<Record> {
     let file = sip.files.iter().find(|file| file.submitted.as_str() == Record::FILE);
     let file = file.ok_or_else(|| refused(format_args!("it has no {}", Record::FILE)))?;
-    serde_json::from_slice(&start_of(&folder.join(&file.stored), MAX_INVENTORY_BYTES)?)
-        .map_err(refused)
+    serde_json::from_slice(&file.read(folder, MAX_INVENTORY_BYTES)?).map_err(refused)
 }
 
 /// Gives each file its role and its path. None is left out, whatever its name.

@@ -8,13 +8,11 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use async_trait::async_trait;
-use futures::{StreamExt, TryStreamExt, stream};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use tokio::sync::Semaphore;
 
 use super::joining::Joining;
-use super::{IngestService, Report, files};
+use super::{IngestService, Report, files, storing};
 use crate::backend::stream_of;
 use crate::error::if_found;
 use crate::ingest::bag::{Member, tag_files};
@@ -26,14 +24,7 @@ use crate::ingest::{
     DepositId, DepositInfo, FileRole, Ingest, ItemEvent, ItemId, Origin, Package, Right, Sip,
     SipFile, SipRef, description, disk, items, ledger, rights, urn,
 };
-use crate::{BeginOptions, Error, NodeId, PutOptions, Result, TxId, TxState, Values};
-
-/// Files on their way at once, and the bytes of them that may be in memory. A large one counts as half.
-const AT_ONCE: usize = 1024;
-const MEMORY: u32 = 16 << 20;
-
-/// Files that are opened at once. Each takes a thread.
-const OPENING: usize = 4;
+use crate::{BeginOptions, Error, NodeId, Result, TxId, TxState, Values};
 
 /// How long it waits for another node that has the item.
 const PATIENCE: Duration = Duration::from_hours(1);
@@ -65,7 +56,7 @@ pub(super) struct MakePackage;
 #[async_trait]
 impl IngestService for MakePackage {
     async fn execute(&self, sip: &SipRef) -> Result<Report> {
-        let (ingest, mut contents) = (&sip.ingest, sip.load().await?);
+        let (ingest, mut contents) = (&sip.ingest, sip.load_in_place().await?);
         let item = contents.item.ok_or_else(|| {
             Error::invalid("`archive` must come after `assign` in ingest.services")
         })?;
@@ -135,7 +126,7 @@ pub(crate) async fn settle_claim(ingest: &Ingest, item: ItemId) -> Result<()> {
         }
         if undone.is_err() && ingest.items.package_of(claim.deposit).await?.is_none() {
             let sip = ingest.sip(claim.deposit).await?;
-            match sip.load().await? {
+            match sip.load_in_place().await? {
                 contents if contents.item == Some(item) => {
                     finish(&sip, contents, item, claim).await?
                 }
@@ -279,32 +270,8 @@ async fn store_files(
     for file in contents.files.iter_mut().filter(|file| file.role != FileRole::Tag) {
         file.entity.get_or_insert_with(|| urn::new(&ingest.store));
     }
-    let named = |path: &str| {
-        format!("{}{path}", package.prefix())
-            .parse()
-            .map(|name| PutOptions::new(name).in_tx(claim.tx))
-    };
-    let (memory, threads) = (&Semaphore::new(MEMORY as usize), &Semaphore::new(OPENING));
-    let put_file = async |file: &SipFile| {
-        let _room = memory
-            .acquire_many(if file.size > disk::CHUNK { MEMORY / 2 } else { file.size as u32 })
-            .await;
-        let path = Place::of(file).path(&package);
-        let mut options = named(&path)?;
-        (options.size, options.sha256, options.modified, options.meta) =
-            (Some(file.size), Some(file.sha256), file.modified, layout::metadata(file));
-        options.mode = file.mode;
-        let mut content = disk::stream(sip.folder.join(&file.stored));
-        let first = {
-            let _thread = threads.acquire().await;
-            content.next().await
-        };
-        let stored = ingest.store.put(stream::iter(first).chain(content).boxed(), options).await;
-        stored.map(|object| Member::of(&object, &path)).map_err(|error| error.context(&file.path))
-    };
-    let puts: Vec<_> = (0..contents.files.len()).collect();
-    let puts = stream::iter(puts).map(|at| put_file(&contents.files[at]));
-    let mut members: Vec<_> = puts.buffered(AT_ONCE).try_collect().await?;
+    let named = |path: &str| storing::named(&package, path);
+    let mut members = storing::put_files(sip, &contents.files, &package).await?;
 
     if let Some(kept) = &mut kept {
         kept.add_twins(

@@ -18,7 +18,8 @@ pub(super) struct Assign;
 #[async_trait]
 impl IngestService for Assign {
     async fn execute(&self, sip: &SipRef) -> Result<Report> {
-        let (ingest, deposit, mut contents) = (&sip.ingest, &sip.deposit, sip.load().await?);
+        let (ingest, deposit, mut contents) =
+            (&sip.ingest, &sip.deposit, sip.load_in_place().await?);
         let item = match contents.item {
             Some(assigned) => assigned,
             None => {

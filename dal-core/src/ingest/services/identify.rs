@@ -1,7 +1,7 @@
 //! `identify`: each file's media type and, where signatures are loaded, its format in PRONOM.
 
 use std::collections::BTreeMap;
-use std::{fs::File, path::Path};
+use std::path::Path;
 
 use async_trait::async_trait;
 
@@ -16,7 +16,7 @@ pub(super) struct Identify;
 #[async_trait]
 impl IngestService for Identify {
     async fn execute(&self, sip: &SipRef) -> Result<Report> {
-        let (mut contents, folder) = (sip.load().await?, sip.folder.clone());
+        let (mut contents, folder) = (sip.load_in_place().await?, sip.folder.clone());
         let signatures = sip.ingest.signatures().await?;
         let (contents, report) = blocking(move || {
             for file in contents.files.iter_mut().filter(|file| file.role == FileRole::Payload) {
@@ -32,10 +32,9 @@ impl IngestService for Identify {
 
 /// `folder` is the SIP's.
 pub(super) fn identify(file: &mut SipFile, folder: &Path, signatures: &Signatures) -> Result<()> {
-    let place = folder.join(&file.stored);
-    let told = File::open(&place)
-        .and_then(|mut opened| signatures.identify(&mut opened, file.size, file.path.as_str()));
-    let (found, media_type) = told.map_err(at(&place))?;
+    let mut opened = file.open(folder)?;
+    let told = signatures.identify(&mut opened, file.size, file.path.as_str());
+    let (found, media_type) = told.map_err(at(opened.path()))?;
     file.format = Some(media_type.into());
     file.identification = found.signatures.binary.map(|_| Box::new(found));
     Ok(())

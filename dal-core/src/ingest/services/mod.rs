@@ -8,10 +8,11 @@ mod identify;
 mod joining;
 mod publish;
 mod roles;
+mod storing;
 mod unpack;
 mod validate;
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 pub(super) use archive::settle_claim;
 use async_trait::async_trait;
@@ -56,17 +57,31 @@ impl Report {
     }
 }
 
-/// `unpack`, `validate`, `identify`, `assign`, `archive` and `publish`, in that order.
-pub fn built_in() -> Vec<(String, Arc<dyn IngestService>)> {
-    let services: [(_, Arc<dyn IngestService>); 6] = [
+type Named = (&'static str, Arc<dyn IngestService>);
+
+/// There is one of each, so that they can be told from all others.
+static BUILT_IN: LazyLock<[Named; 6]> = LazyLock::new(|| {
+    [
         ("unpack", Arc::new(unpack::Unpack)),
         ("validate", Arc::new(validate::Validate)),
         ("identify", Arc::new(identify::Identify)),
         ("assign", Arc::new(assign::Assign)),
         ("archive", Arc::new(archive::MakePackage)),
         ("publish", Arc::new(publish::Publish)),
-    ];
-    services.into_iter().map(|(name, service)| (name.into(), service)).collect()
+    ]
+});
+
+/// `unpack`, `validate`, `identify`, `assign`, `archive` and `publish`, in that order.
+pub fn built_in() -> Vec<(String, Arc<dyn IngestService>)> {
+    BUILT_IN.iter().map(|(name, service)| ((*name).into(), service.clone())).collect()
+}
+
+impl SipRef {
+    /// Whether no other service is in its pipeline. One that is may look into the SIP's folder.
+    pub(super) fn meets_only_built_in_services(&self) -> bool {
+        let is_built_in = |service| BUILT_IN.iter().any(|(_, own)| Arc::ptr_eq(own, service));
+        self.ingest.parts.services.iter().all(|(_, service)| is_built_in(service))
+    }
 }
 
 fn files(count: usize) -> String {

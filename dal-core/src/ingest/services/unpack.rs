@@ -55,8 +55,9 @@ fn of_package(sip: &SipRef) -> Result<(Sip, Report)> {
 fn take_apart(sip: &SipRef, path: &Path) -> Result<(Sip, Report)> {
     let (deposit, size) = (&sip.deposit, path.metadata().map_err(at(path))?.len());
     let read = |code_page| {
-        let sink =
-            Sink::new(&sip.folder, &sip.ingest.parts.limits, size).reading_names_in(code_page);
+        let sink = Sink::new(&sip.folder, &sip.ingest.parts.limits, size)
+            .reading_names_in(code_page)
+            .leaving_in_place(sip.meets_only_built_in_services());
         unpack::unpack(
             BufReader::with_capacity(64 << 10, File::open(path).map_err(at(path))?),
             size,

@@ -8,7 +8,7 @@ use async_trait::async_trait;
 use super::checksums::Checks;
 use super::{IngestService, Report, roles};
 use crate::ingest::bag::{Algorithm, Layout};
-use crate::ingest::disk::{at, blocking};
+use crate::ingest::disk::blocking;
 use crate::ingest::{
     DepositInfo, FileRole, Right, Sip, SipFile, SipRef, description, packaging, rights,
 };
@@ -19,7 +19,7 @@ pub(super) struct Validate;
 #[async_trait]
 impl IngestService for Validate {
     async fn execute(&self, sip: &SipRef) -> Result<Report> {
-        let (mut contents, own) = (sip.load().await?, sip.clone());
+        let (mut contents, own) = (sip.load_in_place().await?, sip.clone());
         if contents.ocfl.is_some() {
             return of_ocfl_version(own, contents).await;
         }
@@ -131,12 +131,11 @@ fn rights_of(
     report: &mut Report,
 ) -> Result<Option<Vec<Right>>> {
     let read = |file: &SipFile| {
-        let place = folder.join(&file.stored);
         let stated = match file.size > xml::MAX_BYTES as u64 {
             true => {
                 Err(Error::invalid(format!("it is past the limit of {} MiB", xml::MAX_BYTES >> 20)))
             }
-            false => rights::read(&std::fs::read(&place).map_err(at(&place))?),
+            false => rights::read(&file.read(folder, file.size)?),
         };
         stated.map_err(|error| error.context(&file.path))
     };

@@ -42,6 +42,7 @@ pub(super) fn unpack(
         Some(Form::Tar) => vec![tar::read(file, &mut sink)?.balanced(size)?],
         Some(Form::Zip) => vec![zip::read(file, &mut sink)?],
         Some(Form::Compressed(codec)) => {
+            sink.leaves_in_place = false;
             let mut streams = Streams::new(file, codec);
             let inner = tar::read(std::io::BufReader::new(&mut streams), &mut sink)?;
             vec![streams.tally.balanced(size)?, inner]
@@ -113,6 +114,7 @@ fn take_whole(
         path: name.rsplit(|byte| separators.contains(byte)).next().unwrap_or_default().into(),
         modified: deposit.modified.map(|time| time.as_nanosecond()),
         mode: deposit.mode.map(Mode::bits),
+        offset: Some(0),
     };
     let mut tally = Tally::of("submission");
     tally.add(Part::Content, sink.add_stream(&member, size, file)?);

@@ -12,6 +12,7 @@ use super::kinds;
 use super::paths::{clean, folders_of, shown};
 use crate::ingest::code_page::CodePage;
 use crate::ingest::disk::{self, at};
+use crate::ingest::in_place::{Checksum, InPlace};
 use crate::ingest::ledger::Ledger;
 use crate::ingest::sip::SipFolder;
 use crate::ingest::{Limits, Sip, SipFile};
@@ -43,6 +44,8 @@ pub(crate) struct Member {
     pub(super) modified: Option<i128>,
     /// As Unix has it.
     pub(super) mode: Option<u32>,
+    /// Where its bytes start, if they follow each other unchanged in what is being read.
+    pub(super) offset: Option<u64>,
 }
 
 impl Member {
@@ -57,6 +60,8 @@ pub(crate) struct Sink {
     pub(super) ledger: Ledger,
     /// That of the names which do not state their own.
     pub(super) code_page: Option<CodePage>,
+    /// Whether a file that lies in the submission as it is may stay there.
+    pub(super) leaves_in_place: bool,
     files: Vec<SipFile>,
     by_path: HashMap<Name, usize>,
     folders: BTreeMap<Name, SipFolder>,
@@ -67,11 +72,16 @@ impl Sink {
     pub(crate) fn new(folder: &Path, limits: &Limits, size: u64) -> Self {
         let (ledger, code_page, files, by_path, folders) = Default::default();
         let budget = Budget::new(folder, limits, size);
-        Self { folder: folder.into(), budget, ledger, code_page, files, by_path, folders }
+        let (folder, leaves_in_place) = (folder.into(), false);
+        Self { folder, budget, ledger, code_page, leaves_in_place, files, by_path, folders }
     }
 
     pub(crate) fn reading_names_in(self, code_page: Option<CodePage>) -> Self {
         Self { code_page, ..self }
+    }
+
+    pub(crate) fn leaving_in_place(self, leaves_in_place: bool) -> Self {
+        Self { leaves_in_place, ..self }
     }
 
     /// A name in UTF-8, if a code page is known. `decode` chooses the parts that it is for.
@@ -173,8 +183,10 @@ impl Sink {
             Some(earlier) if earlier.sha256 == file.sha256 => {
                 self.ledger.note(file.path.as_str(), "it is there again, with the same bytes");
                 (earlier.modified, earlier.mode) = (file.modified, file.mode);
-                let place = self.folder.join(&file.stored);
-                fs::remove_file(&place).map_err(at(&place))?;
+                if file.in_place.is_none() {
+                    let place = self.folder.join(&file.stored);
+                    fs::remove_file(&place).map_err(at(&place))?;
+                }
             }
             Some(_) => return Err(twice(member)),
         }
@@ -223,18 +235,17 @@ impl Sink {
         }
         let stored = format!("data/a/{}", stored_name(number, path.as_str()));
         let place = self.folder.join(&stored);
-        if let Some(folder) = place.parent().filter(|_| number.is_multiple_of(FILES_PER_FOLDER)) {
-            fs::create_dir_all(folder).map_err(at(folder))?;
-        }
-        let (mut output, mut hasher) =
-            (File::create(&place).map_err(at(&place))?, Hasher::default());
+        let offset = member.offset.filter(|_| self.leaves_in_place);
+        let mut output = offset.is_none().then(|| create(&place)).transpose()?;
+        let (mut hasher, mut checksum) = (Hasher::default(), Checksum::default());
         let mut file =
             SipFile { submitted: path.clone(), path, stored, modified, mode, ..SipFile::default() };
         loop {
             let chunk = disk::next_chunk_of(&mut content, expected.saturating_sub(file.size))
                 .map_err(|error| super::broken(error).context(shown(&member.path)))?;
             if chunk.is_empty() {
-                return Ok(SipFile { sha256: hasher.finish(), ..file });
+                let in_place = offset.map(|offset| InPlace { offset, checksum: checksum.0 });
+                return Ok(SipFile { sha256: hasher.finish(), in_place, ..file });
             }
             if file.size == 0 {
                 file.archive = kinds::of_archive(&chunk).map(String::from);
@@ -243,7 +254,10 @@ impl Sink {
             let counted = file.size.max(expected);
             file.size += chunk.len() as u64;
             count_more(&mut self.budget, 0, file.size.saturating_sub(counted))?;
-            output.write_all(&chunk).map_err(at(&place))?;
+            match &mut output {
+                Some(output) => output.write_all(&chunk).map_err(at(&place))?,
+                None => checksum.add(&chunk),
+            }
             hasher.update(&chunk);
         }
     }
@@ -264,9 +278,10 @@ impl Sink {
             path: member.path.clone(),
             modified: earlier.modified.map(|time| time.as_nanosecond()),
             mode: earlier.mode.map(Mode::bits),
+            offset: earlier.in_place.map(|place| place.offset),
         };
-        let (place, size) = (self.folder.join(&earlier.stored), earlier.size);
-        self.add_file(&same, size, File::open(&place).map_err(at(&place))?)
+        let (content, size) = (earlier.open(&self.folder)?, earlier.size);
+        self.add_file(&same, size, content)
     }
 
     /// The files and the folders in order of path.
@@ -293,6 +308,15 @@ impl Sink {
         files.sort_by(|one, other| one.path.cmp(&other.path));
         Ok(Sip { files, folders, ledger, ..Sip::default() })
     }
+}
+
+/// Makes the file's folder too, if it is the first there.
+fn create(place: &Path) -> Result<File> {
+    let in_new_folder = |_| {
+        place.parent().map_or(Ok(()), fs::create_dir_all)?;
+        File::create(place)
+    };
+    File::create(place).or_else(in_new_folder).map_err(at(place))
 }
 
 fn twice(member: &Member) -> Error {

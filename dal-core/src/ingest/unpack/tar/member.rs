@@ -31,6 +31,7 @@ impl<R: Read> Tar<'_, R> {
             path: self.sink.decoded(&raw, CodePage::decode_odd_parts)?,
             modified: own.modified().or(global.modified()).or_else(in_header),
             mode: header.mode().ok(),
+            offset: None,
         };
         let kind = header.entry_type().as_byte();
         if kind == b'V' {
@@ -51,6 +52,7 @@ impl<R: Read> Tar<'_, R> {
             b'0' if member.path.ends_with(b"/") && size == 0 => self.sink.add_folder(&member),
             b'0' | b'7' => {
                 self.tally.add(Part::Content, size);
+                let member = Member { offset: Some(self.position()), ..member };
                 self.sink.add_file(&member, size, &mut self.input)
             }
             b'5' => self.add_listed_folder(&member, own.get("GNU.dumpdir").unwrap_or_default()),
