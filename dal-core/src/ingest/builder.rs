@@ -29,7 +29,7 @@ pub struct Limits {
 impl Default for Limits {
     fn default() -> Self {
         Self {
-            max_files: 1_000_000,
+            max_files: 2_000_000,
             max_expansion: 200,
             keep_uploads: Duration::from_hours(7 * 24),
         }

@@ -1,8 +1,12 @@
 //! A deposit while it is ingested: its files and entities.
 
+use std::io::{BufReader, BufWriter};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use flate2::{Compression, read::GzDecoder, write::GzEncoder};
 use jiff::Timestamp;
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use super::disk::blocking;
@@ -12,6 +16,13 @@ use super::{Audience, DepositInfo, Ingest, ItemId, Right};
 use crate::archive::Entity;
 use crate::model::words;
 use crate::{Digest, Error, Identification, Metadata, Mode, Name, Result};
+
+/// The part that is the [`Sip`].
+const CONTENTS: &str = "contents";
+
+/// A SIP with more is saved compressed, since its JSON would take as much memory as itself.
+const MANY_FILES: usize = 50_000;
+const GZIP: &[u8] = b"\x1f\x8b";
 
 words! {
     /// What a file is to its package.
@@ -142,6 +153,8 @@ pub struct SipRef {
     pub(super) ingest: Ingest,
     pub(super) deposit: DepositInfo,
     pub(super) folder: PathBuf,
+    /// The SIP as one built-in service has saved it, which the next takes without reading it back.
+    pub(super) handed_on: Option<Arc<Mutex<Option<Sip>>>>,
 }
 
 impl SipRef {
@@ -173,12 +186,25 @@ impl SipRef {
 
     /// The same, for those who read its files by way of [`SipFile::open`].
     pub(super) async fn load_in_place(&self) -> Result<Sip> {
-        self.load_part("contents").await
+        let at_hand = self.handed_on.as_ref().and_then(|slot| slot.lock().take());
+        match at_hand {
+            Some(contents) => Ok(contents),
+            None => self.load_part(CONTENTS).await,
+        }
     }
 
     /// Replaces the SIP, durably.
     pub async fn save(&self, sip: Sip) -> Result<()> {
-        self.save_part("contents", sip).await
+        let (bytes, sip) = blocking(move || {
+            let bytes = if sip.files.len() > MANY_FILES { gzipped(&sip) } else { plain(&sip) };
+            Ok((bytes?, sip))
+        })
+        .await?;
+        self.ingest.parts.sips.put(self.deposit.id, CONTENTS, bytes).await?;
+        if let Some(slot) = &self.handed_on {
+            *slot.lock() = Some(sip);
+        }
+        Ok(())
     }
 
     pub(super) async fn load_part<T: DeserializeOwned + Default + Send + 'static>(
@@ -189,8 +215,11 @@ impl SipRef {
             return Ok(T::default());
         };
         blocking(move || {
-            serde_json::from_slice(&json)
-                .map_err(|error| Error::other(format!("the staged SIP is damaged: {error}")))
+            let value = match json.starts_with(GZIP) {
+                true => serde_json::from_reader(BufReader::new(GzDecoder::new(&json[..]))),
+                false => serde_json::from_slice(&json),
+            };
+            value.map_err(|error| Error::other(format!("the staged SIP is damaged: {error}")))
         })
         .await
     }
@@ -200,7 +229,18 @@ impl SipRef {
         part: &str,
         value: impl Serialize + Send + 'static,
     ) -> Result<()> {
-        let json = blocking(move || serde_json::to_vec(&value).map_err(Error::other)).await?;
+        let json = blocking(move || plain(&value)).await?;
         self.ingest.parts.sips.put(self.deposit.id, part, json).await
     }
+}
+
+fn plain(value: &impl Serialize) -> Result<Vec<u8>> {
+    serde_json::to_vec(value).map_err(Error::other)
+}
+
+fn gzipped(value: &impl Serialize) -> Result<Vec<u8>> {
+    let encoder = GzEncoder::new(Vec::new(), Compression::fast());
+    let mut writer = BufWriter::with_capacity(64 << 10, encoder);
+    serde_json::to_writer(&mut writer, value).map_err(Error::other)?;
+    Ok(writer.into_inner().map_err(|error| error.into_error())?.finish()?)
 }

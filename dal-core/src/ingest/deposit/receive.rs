@@ -130,7 +130,8 @@ impl Ingest {
     /// The way to a deposit's SIP, for running a service alone.
     pub async fn sip(&self, id: DepositId) -> Result<SipRef> {
         let deposit = self.known_deposit(id).await?;
-        Ok(SipRef { ingest: self.acting_as(&deposit.who), folder: self.folder_of(id), deposit })
+        let ingest = self.acting_as(&deposit.who);
+        Ok(SipRef { ingest, folder: self.folder_of(id), deposit, handed_on: None })
     }
 
     pub(crate) async fn receipt(&self, id: DepositId) -> Result<Option<Arrived>> {

@@ -60,6 +60,7 @@ impl SipRef {
 
     async fn run_services(&mut self) -> Result<()> {
         let ingest = self.ingest.clone();
+        self.handed_on = self.meets_only_built_in_services().then(Default::default);
         // An earlier run got that far, though the index has lost its row.
         let is_archived = ingest.items.package_of(self.deposit.id).await?.is_some()
             && self.deposit.steps.is_empty();

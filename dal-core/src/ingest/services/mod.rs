@@ -78,7 +78,7 @@ pub fn built_in() -> Vec<(String, Arc<dyn IngestService>)> {
 
 impl SipRef {
     /// Whether no other service is in its pipeline. One that is may look into the SIP's folder.
-    pub(super) fn meets_only_built_in_services(&self) -> bool {
+    pub(crate) fn meets_only_built_in_services(&self) -> bool {
         let is_built_in = |service| BUILT_IN.iter().any(|(_, own)| Arc::ptr_eq(own, service));
         self.ingest.parts.services.iter().all(|(_, service)| is_built_in(service))
     }

@@ -305,7 +305,7 @@ impl Sink {
             }
             !is_taken
         });
-        files.sort_by(|one, other| one.path.cmp(&other.path));
+        files.sort_unstable_by(|one, other| one.path.cmp(&other.path));
         Ok(Sip { files, folders, ledger, ..Sip::default() })
     }
 }
