@@ -1,13 +1,14 @@
 //! PREMIS 3: its elements, and the `premis.xml` that each package gets.
 
-use std::fmt::Write as _;
+use std::collections::HashMap;
 
 use futures::{Stream, StreamExt, TryStreamExt};
 
-use super::{ItemEvent, ItemId, Right, SipFile};
+use super::items::layout::Place;
+use super::{FileRole, ItemEvent, Package, Right, SipFile};
 use crate::backend::{ByteStream, stream_of};
 use crate::xml::{self, Element};
-use crate::{Digest, Identification, Result};
+use crate::{Digest, Identification, Name, Result};
 
 const OPENING: &str = "<premis xmlns=\"http://www.loc.gov/premis/v3\" xmlns:xsi=\"http://www.w3.org/2001/XMLSchema-instance\" version=\"3.0\">";
 const CLOSING: &str = "</premis>\n";
@@ -74,63 +75,70 @@ pub(super) fn document(
 ) -> ByteStream {
     let lines = elements.map_ok(|element| format!("{element}\n")).try_chunks(100);
     let chunks = lines.map_ok(|lines| lines.concat().into()).map_err(|error| error.1);
-    stream_of(Premis::new().0).chain(chunks).chain(stream_of(CLOSING)).boxed()
+    stream_of(opening()).chain(chunks).chain(stream_of(CLOSING)).boxed()
 }
 
-/// A package's document, which is written piece by piece: objects, then events, then rights.
-pub(crate) struct Premis(String);
+fn opening() -> String {
+    format!("{}{OPENING}\n", xml::DECLARATION)
+}
 
-impl Premis {
-    pub(crate) fn new() -> Self {
-        Self(format!("{}{OPENING}\n", xml::DECLARATION))
-    }
+/// The lines of a package's document: objects, then events, then rights. `name` is its item's.
+pub(super) fn of_package<'a>(
+    package: &'a Package,
+    name: &str,
+    files: &'a [SipFile],
+    events: &'a [ItemEvent],
+) -> Box<dyn Iterator<Item = String> + Send + 'a> {
+    let sources = entities_of_sources(files);
+    let objects = files.iter().filter(|own| own.role != FileRole::Tag).map(move |own| {
+        let source = own.source.as_ref().and_then(|source| *sources.get(source)?);
+        file(own, &Place::of(own).path(package), source)
+    });
+    let elements = std::iter::once(work(package.item, name))
+        .chain(objects)
+        .chain(events.iter().map(|happened| event(happened, None, package.item)))
+        .chain(package.rights.iter().map(|stated| rights(stated)));
+    let lines = elements.map(|element| format!("{element}\n"));
+    Box::new(std::iter::once(opening()).chain(lines).chain([CLOSING.into()]))
+}
 
-    fn add(&mut self, element: &Element) {
-        let _ = writeln!(self.0, "{element}");
+/// By its path, the entity of each file that another was converted from.
+fn entities_of_sources(files: &[SipFile]) -> HashMap<&Name, Option<&str>> {
+    let converted = files.iter().filter_map(|file| file.source.as_ref());
+    let mut sources: HashMap<_, _> = converted.map(|source| (source, None)).collect();
+    for file in files.iter().filter(|file| file.role == FileRole::Payload) {
+        if let Some(entity) = sources.get_mut(&file.path) {
+            *entity = file.entity.as_deref();
+        }
     }
+    sources
+}
 
-    pub(super) fn item(&mut self, id: ItemId, name: &str) {
-        self.add(&work(id, name));
-    }
+/// `place` is its path in the package, and `source` the entity that it was converted from.
+fn file(file: &SipFile, place: &str, source: Option<&str>) -> Element {
+    let format = format(file.format.as_deref(), file.identification.as_deref());
+    Element::new("object")
+        .with_attribute("xsi:type", "file")
+        .with_all(file.entity.iter().map(|id| identifier("object", "URI", id)))
+        .with(identifier("object", "path", place))
+        .with(characteristics(Some(file.sha256), file.size, format))
+        .with_leaf("originalName", file.submitted.as_str())
+        .with_all(source.map(|source| relationship("derivation", "has source", "URI", source)))
+}
 
-    /// `place` is its path in the package, and `source` the entity that it was converted from.
-    pub(super) fn file(&mut self, file: &SipFile, place: &str, source: Option<&str>) {
-        let object = Element::new("object")
-            .with_attribute("xsi:type", "file")
-            .with_all(file.entity.iter().map(|id| identifier("object", "URI", id)))
-            .with(identifier("object", "path", place))
-            .with(characteristics(
-                Some(file.sha256),
-                file.size,
-                format(file.format.as_deref(), file.identification.as_deref()),
-            ))
-            .with_leaf("originalName", file.submitted.as_str())
-            .with_all(source.map(|source| relationship("derivation", "has source", "URI", source)));
-        self.add(&object);
-    }
-
-    pub(crate) fn event(&mut self, happened: &ItemEvent, object: impl ToString) {
-        self.add(&event(happened, None, object));
-    }
-
-    /// In the form that a submission states them in, so that the package alone tells them.
-    pub(super) fn rights(&mut self, rights: &[Right]) {
-        let stated = rights.iter().filter(|right| !right.withheld).map(|right| {
-            let restriction = Element::new("restrictions")
-                .with_leaf("restrictImage", "see the submitted premis.xml");
-            Element::new("publicationRight")
-                .with_leaf("audience", right.audience.as_str().to_uppercase())
-                .with_all(right.start.map(|start| Element::leaf("startDate", start)))
-                .with_all(right.law.iter().map(|law| Element::leaf("lawID", law)))
-                .with_all(right.restricted.then_some(restriction))
-        });
-        let contract = Element::new("rightsGranted")
-            .with_attribute("xmlns", "http://www.danrw.de/contract/v1")
-            .with_all(stated);
-        self.add(&Element::new("rights").with(Element::new("rightsExtension").with(contract)));
-    }
-
-    pub(crate) fn finish(self) -> String {
-        self.0 + CLOSING
-    }
+/// In the form that a submission states them in, so that the package alone tells them.
+fn rights(rights: &[Right]) -> Element {
+    let stated = rights.iter().filter(|right| !right.withheld).map(|right| {
+        let restriction =
+            Element::new("restrictions").with_leaf("restrictImage", "see the submitted premis.xml");
+        Element::new("publicationRight")
+            .with_leaf("audience", right.audience.as_str().to_uppercase())
+            .with_all(right.start.map(|start| Element::leaf("startDate", start)))
+            .with_all(right.law.iter().map(|law| Element::leaf("lawID", law)))
+            .with_all(right.restricted.then_some(restriction))
+    });
+    let contract = Element::new("rightsGranted")
+        .with_attribute("xmlns", "http://www.danrw.de/contract/v1")
+        .with_all(stated);
+    Element::new("rights").with(Element::new("rightsExtension").with(contract))
 }

@@ -12,6 +12,9 @@ pub(super) fn is_allowed(c: char) -> bool {
 
 /// A character that XML cannot hold is written as a name's bytes that are not UTF-8 are.
 fn escape(f: &mut fmt::Formatter<'_>, text: &str, in_attribute: bool) -> fmt::Result {
+    if text.bytes().all(|byte| (b' '..=b'~').contains(&byte) && !b"&<>\"".contains(&byte)) {
+        return f.write_str(text);
+    }
     text.chars().try_for_each(|c| match c {
         '&' => f.write_str("&amp;"),
         '<' => f.write_str("&lt;"),

@@ -34,10 +34,13 @@ pub(crate) fn listed_paths(manifest: &[u8], is_text: bool) -> impl Iterator<Item
 /// The tag files that make `members` a bag. `info` is more lines for `bag-info.txt`.
 pub(crate) fn tag_files(members: &[Member], info: &str, time: Timestamp) -> [Member; 4] {
     fn manifest<'a>(members: impl Iterator<Item = &'a Member>) -> Vec<u8> {
-        let line = |member: &Member| {
-            [format!("{}  ", member.sha256).into(), escaped(&member.path), vec![b'\n']]
-        };
-        members.flat_map(line).flatten().collect()
+        let mut text = Vec::new();
+        for member in members {
+            text.extend(format!("{}  ", member.sha256).bytes());
+            text.extend(escaped(&member.path));
+            text.push(b'\n');
+        }
+        text
     }
     let files = members.iter().filter(|member| !member.is_folder());
     let (payload, others): (Vec<_>, Vec<_>) =

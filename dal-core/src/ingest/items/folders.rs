@@ -20,9 +20,15 @@ impl Items {
             .iter()
             .filter_map(|folder| Some((Place::of_folder(folder)?.path(package), folder)));
         let kept: Vec<_> = kept.collect();
-        let files: Vec<_> = sip.files.iter().map(|file| Place::of(file).path(package)).collect();
-        let paths = files.iter().chain(kept.iter().map(|(path, _)| path));
-        let in_use: BTreeSet<_> = paths.flat_map(|path| folders_of(path)).collect();
+        let mut in_use = BTreeSet::<String>::new();
+        let files = sip.files.iter().map(|file| Place::of(file).path(package));
+        for path in files.chain(kept.iter().map(|(path, _)| path.clone())) {
+            for folder in folders_of(&path) {
+                if !in_use.contains(folder) {
+                    in_use.insert(folder.into());
+                }
+            }
+        }
         let mut folders = Vec::new();
         for (path, folder) in &kept {
             folders.push(Folder {

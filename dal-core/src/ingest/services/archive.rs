@@ -4,7 +4,6 @@
 //! record the package, give up the claim. Before the commit a failure leaves nothing. After it the
 //! claim stays, and whoever next wants the item finishes the package first.
 
-use std::collections::HashMap;
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -19,10 +18,9 @@ use crate::ingest::bag::{Member, tag_files};
 use crate::ingest::items::layout::{self, Place};
 use crate::ingest::items::{KEPT_FILE, Kept};
 use crate::ingest::ocfl::received;
-use crate::ingest::premis::Premis;
 use crate::ingest::{
     DepositId, DepositInfo, FileRole, Ingest, ItemEvent, ItemId, Origin, Package, Right, Sip,
-    SipFile, SipRef, description, disk, items, ledger, rights, urn,
+    SipFile, SipRef, description, disk, items, ledger, premis, rights, urn,
 };
 use crate::{BeginOptions, Error, NodeId, Result, TxId, TxState, Values};
 
@@ -263,14 +261,16 @@ async fn store_files(
             format!("this package replaces the file of package {}", file.package),
         );
     }
-    let ledger = ledger::document(&sip.deposit, contents, &package, &joining.warnings);
+    let named = |path: &str| storing::named(&package, path);
+    let lines = ledger::document(&sip.deposit, contents, &package, &joining.warnings);
+    let path = Place::Ledger.path(&package);
+    let ledger = Member::of(&storing::put_lines(&ingest.store, lines, named(&path)?).await?, &path);
     contents.files.retain(|file| file.role != FileRole::LeftOut);
     ingest.items.record_folders(contents, &package).await?;
     contents.files.retain(|file| file.kept_as.is_none());
     for file in contents.files.iter_mut().filter(|file| file.role != FileRole::Tag) {
         file.entity.get_or_insert_with(|| urn::new(&ingest.store));
     }
-    let named = |path: &str| storing::named(&package, path);
     let mut members = storing::put_files(sip, &contents.files, &package).await?;
 
     if let Some(kept) = &mut kept {
@@ -279,16 +279,7 @@ async fn store_files(
             contents.files.iter().zip(members.iter().filter_map(Member::object)),
         )?;
     }
-    let (premis, path) = (premis(sip, contents, &package).await?, Place::Premis.path(&package));
-    let mut options = named(&path)?;
-    options.meta = layout::metadata(&SipFile {
-        format: Some("text/xml".into()),
-        entity: Some(urn::new(&ingest.store)),
-        ..SipFile::default()
-    });
-    members.push(Member::of(&ingest.store.put(stream_of(premis), options).await?, &path));
-    let path = Place::Ledger.path(&package);
-    members.push(Member::of(&ingest.store.put(stream_of(ledger), named(&path)?).await?, &path));
+    members.extend([put_premis(sip, contents, &package).await?, ledger]);
     if let Some(kept) = kept {
         let kept = ingest.items.record_kept(kept, &package).await?;
         members.push(Member::of(
@@ -296,7 +287,7 @@ async fn store_files(
             KEPT_FILE,
         ));
     }
-    members.sort_by(|one, other| one.path.cmp(&other.path));
+    members.sort_unstable_by(|one, other| one.path.cmp(&other.path));
     for tag in tag_files(&members, &package.bag_info(), package.time) {
         let options = named(&String::from_utf8_lossy(&tag.path))?;
         ingest.store.put(tag.open(&ingest.store, 0..tag.size).await?, options).await?;
@@ -314,34 +305,24 @@ async fn kept_of_version(sip: &SipRef, contents: &mut Sip, package: &Package) ->
     sip.ingest.items.keep_for_version(record.files, newest, package, &mut contents.ledger).await
 }
 
-async fn premis(sip: &SipRef, contents: &Sip, package: &Package) -> Result<String> {
-    let (mut premis, mut events) = (Premis::new(), sip.ingest.parts.events.events(sip).await?);
-    let name = sip
-        .ingest
-        .items
-        .find_item(package.item)
-        .await?
-        .map_or(sip.deposit.name.clone(), |item| item.name);
-    premis.item(package.item, &name);
-    let sources: HashMap<_, _> = contents
-        .files_that_are(FileRole::Payload)
-        .map(|file| (&file.path, file.entity.as_deref()))
-        .collect();
-    for file in contents.files.iter().filter(|file| file.role != FileRole::Tag) {
-        premis.file(
-            file,
-            &Place::of(file).path(package),
-            file.source.as_ref().and_then(|source| *sources.get(source)?),
-        );
-    }
-    let (id, detail) = (
-        uuid::Uuid::from(package.deposit).urn().to_string(),
-        format!("{} deposited it.", package.who),
-    );
+async fn put_premis(sip: &SipRef, contents: &Sip, package: &Package) -> Result<Member> {
+    let ingest = &sip.ingest;
+    let item = ingest.items.find_item(package.item).await?;
+    let name = item.map_or(sip.deposit.name.clone(), |item| item.name);
+    let mut events = ingest.parts.events.events(sip).await?;
+    let id = uuid::Uuid::from(package.deposit).urn().to_string();
+    let detail = format!("{} deposited it.", package.who);
     events.push(ItemEvent::new(id, package.time, "information package creation", detail));
-    events.iter().for_each(|event| premis.event(event, package.item));
-    package.rights.iter().for_each(|rights| premis.rights(rights));
-    Ok(premis.finish())
+
+    let path = Place::Premis.path(package);
+    let mut options = storing::named(package, &path)?;
+    options.meta = layout::metadata(&SipFile {
+        format: Some("text/xml".into()),
+        entity: Some(urn::new(&ingest.store)),
+        ..SipFile::default()
+    });
+    let lines = premis::of_package(package, &name, &contents.files, &events);
+    Ok(Member::of(&storing::put_lines(&ingest.store, lines, options).await?, &path))
 }
 
 /// All that follows the commit. It writes the same each time.

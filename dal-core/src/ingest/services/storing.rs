@@ -3,14 +3,14 @@
 use std::ops::Range;
 
 use futures::{StreamExt, TryStreamExt, future::try_join_all, stream};
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, mpsc};
 
 use crate::backend::ByteStream;
 use crate::ingest::bag::Member;
 use crate::ingest::disk::{self, blocking};
 use crate::ingest::items::layout::{self, Place};
 use crate::ingest::{Package, SipFile, SipRef};
-use crate::{PutOptions, Result};
+use crate::{Object, PutOptions, Result, Store};
 
 /// The most files that are read in one trip to another thread. Together they fill at most one chunk.
 const FILES_PER_BATCH: usize = 128;
@@ -18,6 +18,9 @@ const FILES_PER_BATCH: usize = 128;
 /// Batches on their way at once, and how many of them may be one large file.
 const BATCHES: usize = 16;
 const LARGE: usize = 2;
+
+/// Room for the files that a package adds to the submitted ones.
+const OWN_FILES: usize = 3;
 
 /// For an object at `path` in the package's bag.
 pub(super) fn named(package: &Package, path: &str) -> Result<PutOptions> {
@@ -34,11 +37,35 @@ pub(super) async fn put_files(
     let large = Semaphore::new(LARGE);
     let put = |batch: Range<usize>| put_batch(sip, &files[batch], package, &large);
     let mut stored = stream::iter(batches(files)).map(put).buffered(BATCHES);
-    let mut members = Vec::with_capacity(files.len());
+    let mut members = Vec::with_capacity(files.len() + OWN_FILES);
     while let Some(batch) = stored.try_next().await? {
         members.extend(batch);
     }
     Ok(members)
+}
+
+/// Puts a document as it is written, so that a long one is never in memory.
+pub(super) async fn put_lines(
+    store: &Store,
+    mut lines: Box<dyn Iterator<Item = String> + Send + '_>,
+    options: PutOptions,
+) -> Result<Object> {
+    let (sender, mut chunks) = mpsc::channel(2);
+    let write = async move {
+        loop {
+            let mut chunk = String::new();
+            while (chunk.len() as u64) < disk::CHUNK
+                && let Some(line) = lines.next()
+            {
+                chunk += &line;
+            }
+            if chunk.is_empty() || sender.send(Ok(chunk.into())).await.is_err() {
+                break;
+            }
+        }
+    };
+    let body = stream::poll_fn(move |context| chunks.poll_recv(context)).boxed();
+    tokio::join!(write, store.put(body, options)).1
 }
 
 fn batches(files: &[SipFile]) -> Vec<Range<usize>> {
