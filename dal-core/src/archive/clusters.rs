@@ -6,6 +6,7 @@ use futures::TryStreamExt;
 
 use super::packed::{ENTITY, Entry, METADATA, TYPED, place};
 use super::put::OWN_URN;
+use super::stored_files::STORED_FILE;
 use super::{
     Archive, CLUSTER, CONTENT, CONTRACTOR, Entity, EntityStore, EntityType, HOLDER, LinkKind,
     MetadataStore,
@@ -76,7 +77,8 @@ impl Archive {
     async fn all_referrers(&self, id: &str) -> Result<Vec<String>> {
         let entries =
             self.store.facts::<Entry>(METADATA).all(&format!("{}/link-", place(id))).await?;
-        Ok(entries.into_iter().flat_map(|entry| entry.values).collect())
+        let listing = self.packed.stored_file(id).await?.map(|file| file.listed_in);
+        Ok(entries.into_iter().flat_map(|entry| entry.values).chain(listing).collect())
     }
 
     async fn has(&self, id: &str, key: &str) -> Result<bool> {
@@ -135,9 +137,11 @@ impl Archive {
         let mut outside = BTreeSet::new();
         for member in cluster.members.iter().rev() {
             let place = place(&member.id);
-            for (table, key) in
-                [(TYPED, format!("{}/{place}", member.kind)), (CLUSTER, place.to_string())]
-            {
+            for (table, key) in [
+                (TYPED, format!("{}/{place}", member.kind)),
+                (CLUSTER, place.to_string()),
+                (STORED_FILE, place.to_string()),
+            ] {
                 let near = self.store.facts_to_erase(table, &key).await?;
                 facts.extend(near.into_iter().filter(|(whole, _)| whole.ends_with(&key)));
             }

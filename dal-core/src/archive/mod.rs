@@ -26,6 +26,7 @@ mod entity;
 mod packed;
 pub(crate) mod put;
 mod schema;
+pub(crate) mod stored_files;
 mod stores;
 
 use std::{collections::BTreeMap, sync::Arc};

@@ -7,7 +7,8 @@ use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream, stream::BoxStream};
 use serde::{Deserialize, Serialize};
 
-use super::{EntityStore, MetadataStore, Pair, TYPE};
+use super::stored_files::{STORED_FILE, StoredFile};
+use super::{EntityStore, EntityType, MetadataStore, Pair, TYPE};
 use crate::store::NewFacts;
 use crate::{Digest, Error, Result, Store, Values};
 
@@ -29,6 +30,7 @@ pub struct Packed {
     parts: Values<Part>,
     entries: Values<Entry>,
     typed: Values<String>,
+    files: Values<StoredFile>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -86,11 +88,13 @@ impl Packed {
             parts: store.facts(ENTITY),
             entries: store.facts(METADATA),
             typed: store.facts(TYPED),
+            files: store.facts(STORED_FILE),
         }
     }
 
     pub(super) fn all_ids(&self) -> BoxStream<'_, Result<String>> {
-        self.typed.scan("").map_ok(|(_, id)| id).boxed()
+        let files = self.files.scan("").map_ok(|(id, _)| id);
+        self.typed.scan("").map_ok(|(_, id)| id).chain(files).boxed()
     }
 
     pub(super) fn all_pairs(&self) -> BoxStream<'_, Result<Pair>> {
@@ -98,7 +102,27 @@ impl Packed {
             let key = key.split('/').nth(1).unwrap_or_default().to_owned();
             stream::iter(values).map(move |value| Ok(Pair::new(&of, &key, value)))
         };
-        self.entries.scan("").map_ok(pairs).try_flatten().boxed()
+        let of_files = |(id, file): (String, StoredFile)| {
+            stream::iter(file.description(&id).into_iter().chain([file.listing(&id)])).map(Ok)
+        };
+        let of_files = self.files.scan("").map_ok(of_files).try_flatten();
+        self.entries.scan("").map_ok(pairs).try_flatten().chain(of_files).boxed()
+    }
+
+    pub(super) async fn stored_file(&self, id: &str) -> Result<Option<StoredFile>> {
+        self.files.get(&place(id)).await
+    }
+
+    /// The value that a stored file has under `key`.
+    async fn of_stored_file(&self, id: &str, key: &str) -> Result<Option<String>> {
+        let Some(file) = self.stored_file(id).await? else { return Ok(None) };
+        let listing = file.listing(id);
+        if listing.key == key {
+            // A Manifestation is recorded after its Files, and all that is found must be readable.
+            let types = self.entries.all(&format!("{}/{TYPE}/", place(&listing.value))).await?;
+            return Ok((!types.is_empty()).then_some(listing.value));
+        }
+        Ok(file.description(id).into_iter().find(|pair| pair.key == key).map(|pair| pair.value))
     }
 }
 
@@ -130,7 +154,11 @@ impl EntityStore for Packed {
         };
         while number < count {
             let Some(part) = self.parts.get(&format!("{}/{number}", place(id))).await? else {
-                return if number == 0 { Ok(None) } else { Err(damaged(number)) };
+                if number > 0 {
+                    return Err(damaged(number));
+                }
+                let entity = self.stored_file(id).await?.map(|file| file.entity(id)).transpose()?;
+                return Ok(entity.map(|entity| String::from(entity).into()));
             };
             blob.extend(match part.bytes {
                 Encoded::Text(text) => text.into_bytes(),
@@ -163,11 +191,41 @@ impl MetadataStore for Packed {
 
     fn read(&self, entity: &str, key: &str) -> BoxStream<'_, Result<String>> {
         let entries = self.entries.scan(&format!("{}/{key}/", place(entity)));
-        entries.map_ok(|(_, entry)| stream::iter(entry.values).map(Ok)).try_flatten().boxed()
+        let values = entries.map_ok(|(_, entry)| stream::iter(entry.values).map(Ok)).try_flatten();
+        let (entity, key) = (entity.to_owned(), key.to_owned());
+        let of_file = stream::once(async move { self.of_stored_file(&entity, &key).await });
+        values.chain(of_file.try_filter_map(|value| std::future::ready(Ok(value)))).boxed()
     }
 
     fn list(&self, kind: &str, after: Option<&str>) -> BoxStream<'_, Result<String>> {
-        let after = after.map(|id| format!("{kind}/{}", place(id)));
-        self.typed.scan_after(&format!("{kind}/"), after).map_ok(|(_, id)| id).boxed()
+        let after = after.map(|id| place(id).into_owned());
+        let start = after.as_ref().map(|place| format!("{kind}/{place}"));
+        let typed = self.typed.scan_after(&format!("{kind}/"), start).map_ok(|(_, id)| id).boxed();
+        if kind != EntityType::File.as_str() {
+            return typed;
+        }
+        merged(typed, self.files.scan_after("", after).map_ok(|(id, _)| id).boxed())
     }
+}
+
+type Ids<'a> = BoxStream<'a, Result<String>>;
+
+/// Two lists of ids that are each in order of [`place`], as one.
+fn merged<'a>(mut one: Ids<'a>, mut other: Ids<'a>) -> Ids<'a> {
+    Box::pin(async_stream::try_stream! {
+        let mut waiting = other.try_next().await?;
+        while let Some(id) = one.try_next().await? {
+            while let Some(earlier) = waiting.take_if(|waiting| place(waiting) <= place(&id)) {
+                if earlier != id {
+                    yield earlier;
+                }
+                waiting = other.try_next().await?;
+            }
+            yield id;
+        }
+        while let Some(id) = waiting {
+            yield id;
+            waiting = other.try_next().await?;
+        }
+    })
 }

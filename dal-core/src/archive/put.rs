@@ -5,10 +5,14 @@ use std::collections::{BTreeMap, btree_map::Entry};
 use bytes::Bytes;
 use futures::TryStreamExt;
 
+#[cfg(feature = "ingest")]
+use super::stored_files::{STORED_FILE, StoredFile};
 use super::{
-    Archive, CONTENT, CONTRACTOR, Entity, EntityStore, EntitySummary, EntityType, MetadataStore,
-    OBJECT_URN, Pair, TYPE, packed,
+    Archive, CONTENT, CONTRACTOR, Entity, EntityStore, EntitySummary, EntityType, Link,
+    MetadataStore, OBJECT_URN, Pair, TYPE, packed,
 };
+#[cfg(feature = "ingest")]
+use crate::store::NewFacts;
 use crate::{Contractor, Error, ErrorKind, ObjectId, Result};
 
 /// The entities that are written at once.
@@ -111,6 +115,36 @@ impl Archive {
     ///
     /// Blobs come before types and types before links, so that all that can be found can be read.
     pub(crate) async fn add(&self, entities: &[Entity], owner: Option<&Contractor>) -> Result<()> {
+        self.add_listing(entities, owner, |_, _| false).await
+    }
+
+    /// Writes the Files that ingest has made up. The Manifestations that list them must follow.
+    #[cfg(feature = "ingest")]
+    pub(crate) async fn add_files(&self, files: &[(String, StoredFile)]) -> Result<()> {
+        let mut facts = NewFacts::default();
+        files.iter().for_each(|(id, file)| facts.add(STORED_FILE, id, file));
+        self.store.record_facts(facts).await?;
+        if let Some(other) = &self.entities {
+            let blob = |(id, file): &(String, StoredFile)| {
+                Ok((id.clone(), String::from(file.entity(id)?).into()))
+            };
+            other.put(files.iter().map(blob).collect::<Result<_>>()?).await?;
+        }
+        if let Some(other) = &self.metadata {
+            other
+                .append(files.iter().flat_map(|(id, file)| file.description(id)).collect())
+                .await?;
+        }
+        Ok(())
+    }
+
+    /// Like [`add`](Self::add). The journal gets no link that `is_implied` by a stored file's own fact.
+    pub(crate) async fn add_listing(
+        &self,
+        entities: &[Entity],
+        owner: Option<&Contractor>,
+        is_implied: impl Fn(&Link, &str) -> bool,
+    ) -> Result<()> {
         for some in entities.chunks(AT_ONCE) {
             let blobs: Vec<_> = some
                 .iter()
@@ -128,12 +162,15 @@ impl Archive {
             .iter()
             .flat_map(|entity| entity.links().iter().map(|link| (link, entity.id())));
         for some in links.collect::<Vec<_>>().chunks(5 * AT_ONCE) {
-            self.append(
-                some.iter()
-                    .map(|(link, source)| Pair::new(&link.target, link.kind.key(), source))
-                    .collect(),
-            )
-            .await?;
+            let pair =
+                |(link, source): &(&Link, &str)| Pair::new(&link.target, link.kind.key(), source);
+            let own = some.iter().filter(|(link, source)| !is_implied(link, source));
+            let own: Vec<_> = own.map(pair).collect();
+            let all = self.metadata.as_ref().map(|other| (other, some.iter().map(pair).collect()));
+            self.packed.append(own).await?;
+            if let Some((other, pairs)) = all {
+                other.append(pairs).await?;
+            }
         }
         Ok(())
     }

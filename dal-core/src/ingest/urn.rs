@@ -11,6 +11,11 @@ pub(super) fn new(store: &Store) -> String {
     store.new_id::<uuid::Uuid>().urn().to_string()
 }
 
+/// Whether it is as [`new`] makes them. A service may give a file another.
+pub(super) fn is_of_a_uuid(id: &str) -> bool {
+    id.starts_with("urn:uuid:") && id.parse::<uuid::Uuid>().is_ok()
+}
+
 /// The id of the Collection that stands for a contractor.
 pub(super) fn of_contractor(contractor: &Contractor) -> String {
     format!("{OWN_URN}contractor:{}", utf8_percent_encode(contractor.as_str(), ESCAPED))

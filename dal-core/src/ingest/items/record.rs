@@ -1,7 +1,7 @@
 //! A package as entities and facts. A contractor is a Collection, an item a DeliverableUnit, a
 //! representation a Manifestation, and each file a File.
 
-use std::collections::{BTreeMap, HashMap, btree_map::Entry};
+use std::collections::{BTreeMap, HashMap, HashSet, btree_map::Entry};
 
 use futures::TryStreamExt;
 
@@ -10,15 +10,15 @@ use super::{
     package_key,
 };
 use crate::archive::put::{AT_ONCE, OWN_URN};
-use crate::archive::{Entity, OBJECT_URN, dcp};
+use crate::archive::stored_files::StoredFile;
+use crate::archive::{Entity, Link, LinkKind, dcp};
 use crate::ingest::{ItemEvent, urn};
 use crate::store::{NewFacts, Spread};
-use crate::xml::{Element, Node, parse_date};
-use crate::{Object, ObjectId, Result};
+use crate::xml::{Element, parse_date};
+use crate::{Name, ObjectId, Result};
 
 /// The `rel` from a converted file to its source.
 const DERIVED_FROM: &str = "urn:dal:rel:derived-from";
-const MEDIA_TYPES: &str = "http://www.iana.org/assignments/media-types/";
 
 fn entity(name: &str, id: impl ToString) -> Element {
     Element::new(name).with_attribute("xmlns", dcp::NAMESPACE).with_attribute("id", id)
@@ -54,21 +54,6 @@ pub(super) fn event_of(entity: &Entity) -> Result<ItemEvent> {
     })
 }
 
-/// The File of an object: what the depositor `described`, with what was found added.
-fn file_entity(id: &str, name: &str, object: &Object, described: Option<Entity>) -> Result<Entity> {
-    let made = || entity("File", id).with_leaf("fileName", name).with_leaf("extant", true);
-    let mut file = described.map_or_else(|| Ok(made()), |described| described.element())?;
-    file.set_attribute("src", format_args!("{OBJECT_URN}{}", object.id));
-    let size = file.field("size").is_none().then(|| file.kin("size").with_text(object.size));
-    let fixity = file.kin("fixity").with_attribute("algorithm", "SHA-256").with_text(object.sha256);
-    let format = object.meta.get(layout::FORMAT).map(|format| {
-        file.kin("format")
-            .with(file.kin("id").with_attribute("scheme", MEDIA_TYPES).with_text(format))
-    });
-    file.children.extend(size.into_iter().chain([fixity]).chain(format).map(Node::Element));
-    Entity::from_element(file)
-}
-
 pub(super) fn representation_id(package: &Package, representation: &str) -> String {
     format!("{OWN_URN}representation:{}+{representation}", package.tx)
 }
@@ -86,11 +71,14 @@ fn manifestation(package: &Package, representation: &str) -> Result<Entity> {
 
 impl Items {
     /// Records a package whose objects are committed. The package's own record comes last, and makes it visible.
+    ///
+    /// `sources` are the paths of the files that others were converted from.
     pub(crate) async fn record_package(
         &self,
         mut package: Package,
         name: &str,
         described: Vec<Entity>,
+        sources: HashSet<Name>,
     ) -> Result<()> {
         let (known, mut facts) = (self.find_item(package.item).await?, NewFacts::default());
         let Package { item: id, number, .. } = package;
@@ -120,8 +108,14 @@ impl Items {
             facts.add(ITEM, id, &item);
             self.add_first_name(&mut facts, &item).await?;
         }
-        entities.extend(self.record_files(&mut package, described).await?);
-        self.archive.add(&entities, Some(&contractor)).await?;
+        entities.extend(self.record_files(&mut package, described, sources).await?);
+        let whole: HashSet<_> = entities.iter().map(Entity::id).collect();
+        let is_implied = |link: &Link, source: &str| {
+            link.kind == LinkKind::ManifestationFile
+                && source.starts_with(OWN_URN)
+                && !whole.contains(link.target.as_str())
+        };
+        self.archive.add_listing(&entities, Some(&contractor), is_implied).await?;
 
         self.add_identifiers(&mut facts, id, package.identifiers());
         facts.add(PACKAGE, package_key(id, number), &package);
@@ -130,15 +124,18 @@ impl Items {
         self.store.record_facts(facts).await
     }
 
-    /// Records the Files and counts the objects. Gives the Manifestations, and the rest of what was described.
+    /// Records the Files that nobody described, and counts the objects. Gives the other entities.
     async fn record_files(
         &self,
         package: &mut Package,
         described: Vec<Entity>,
+        sources: HashSet<Name>,
     ) -> Result<Vec<Entity>> {
         let mut described: BTreeMap<_, _> =
             described.into_iter().map(|entity| (entity.id().to_owned(), entity)).collect();
-        let (mut objects, mut files) = (self.objects_of(package), Vec::new());
+        let sources: HashSet<_> = sources.iter().map(Name::as_str).collect();
+        let mut objects = self.objects_of(package);
+        let (mut made_up, mut files) = (Vec::new(), Vec::new());
         let (mut representations, mut submitted) = (BTreeMap::new(), HashMap::new());
         let mut spread = Spread::new();
         while let Some(object) = objects.try_next().await? {
@@ -150,7 +147,20 @@ impl Items {
                 continue;
             };
             let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
-            files.push(file_entity(id, name, &object, described.remove(id))?);
+            let file = StoredFile {
+                name: name.into(),
+                object: object.id,
+                size: object.size,
+                sha256: object.sha256,
+                format: object.meta.get(layout::FORMAT).cloned(),
+                by: package.contractor.clone(),
+                listed_in: representation_id(package, representation),
+            };
+            match described.remove(id) {
+                Some(own) => files.push(file.added_to(own.element()?)?),
+                None if urn::is_of_a_uuid(id) => made_up.push((id.to_owned(), file)),
+                None => files.push(file.entity(id)?),
+            }
             // Names sort `+a` before `+b`, so a source is known by now.
             let source = object.meta.get(layout::SOURCE).and_then(|source| submitted.get(source));
             let entry = link("manifestationFile", id)
@@ -164,11 +174,14 @@ impl Items {
                 Entry::Vacant(slot) => slot.insert(manifestation(package, representation)?),
             };
             listing.push(entry)?;
-            submitted.extend((representation == "a").then(|| (path.to_owned(), id.to_owned())));
-            if files.len() >= AT_ONCE {
-                self.archive.add(&std::mem::take(&mut files), Some(&package.contractor)).await?;
+            if representation == "a" && sources.contains(path) {
+                submitted.insert(path.to_owned(), id.to_owned());
+            }
+            if made_up.len() >= AT_ONCE {
+                self.archive.add_files(&std::mem::take(&mut made_up)).await?;
             }
         }
+        self.archive.add_files(&made_up).await?;
         self.store.note_spread(package.tx, &spread).await;
         Ok(files
             .into_iter()

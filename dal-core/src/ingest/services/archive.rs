@@ -238,6 +238,8 @@ async fn store_files(
     claim: Claim,
 ) -> Result<Joining> {
     let (ingest, package) = (&sip.ingest, next_package(sip, contents, item, claim).await?);
+    // It would know neither the package's Files nor what holds its publication back.
+    ingest.store.shut_out_release_1().await?;
     ingest.require_may_join(&sip.deposit).await?;
     require_still_meant(ingest, &sip.deposit, item).await?;
     let mut kept = match package.replaces {
@@ -328,7 +330,9 @@ async fn put_premis(sip: &SipRef, contents: &Sip, package: &Package) -> Result<M
 /// All that follows the commit. It writes the same each time.
 async fn finish(sip: &SipRef, contents: Sip, item: ItemId, claim: Claim) -> Result<()> {
     let package = next_package(sip, &contents, item, claim).await?;
-    sip.ingest.items.record_formats(&package, contents.files).await?;
-    sip.ingest.items.record_package(package, &sip.deposit.name, contents.entities).await?;
+    let sources = contents.files.iter().filter_map(|file| file.source.clone()).collect();
+    let items = &sip.ingest.items;
+    items.record_formats(&package, contents.files).await?;
+    items.record_package(package, &sip.deposit.name, contents.entities, sources).await?;
     claims(&sip.ingest).remove(&item.to_string()).await
 }
