@@ -38,5 +38,6 @@ mod rig;
 mod searching;
 mod sim;
 mod spawning;
+mod summaries;
 mod transactions;
 mod writing;

@@ -26,6 +26,7 @@ async fn history(seed: u64, verbose: bool) {
     rig.settings.max_size = if random.bool() { 40 << 10 } else { 8 << 20 };
     rig.settings.packing = if random.u8(..4) == 0 { Packing::Deferred } else { Packing::Direct };
     rig.settings.min_copies = random.bool().then_some(1);
+    rig.settings.containers_per_summary = crate::summaries::run_length(seed);
     let mut site = Site::start(rig, verbose).await;
     for _ in 0..STEPS {
         site.step(&mut random).await;

@@ -61,6 +61,7 @@ pub(crate) async fn compare(rig: &Rig, store: &Store) {
         assert_eq!(info.health, true_health(rig, &info), "{info:?}");
         by_health.entry(info.health).or_default().push(object.id);
     }
+    crate::summaries::status_is_that_of_the_rows(store).await;
     let status = store.status().await.unwrap();
     for (health, counted) in [
         (Health::Safe, status.safe_objects()),

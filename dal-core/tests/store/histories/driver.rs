@@ -310,6 +310,7 @@ impl Driver {
 
     pub(crate) async fn check(&self) {
         self.model.check(&self.store).await;
+        crate::summaries::status_is_that_of_the_rows(&self.store).await;
     }
 
     /// Gives the names of the vault's files.

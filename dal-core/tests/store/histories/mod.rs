@@ -27,6 +27,7 @@ async fn history(seed: u64, verbose: bool) -> Vec<String> {
     rig.settings.packing =
         if random.u8(..3) == 0 { dal_core::Packing::Deferred } else { dal_core::Packing::Direct };
     rig.settings.min_copies = random.bool().then_some(1);
+    rig.settings.containers_per_summary = crate::summaries::run_length(seed);
     let mut driver = Driver::start(rig).await;
     for _ in 0..STEPS {
         let step = driver.choose(&mut random);

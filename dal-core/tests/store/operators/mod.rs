@@ -25,6 +25,7 @@ async fn history(seed: u64, verbose: bool) {
     rig.settings.max_size = if random.u8(..4) == 0 { 100 << 10 } else { 8 << 20 };
     rig.settings.packing = if random.u8(..3) == 0 { Packing::Deferred } else { Packing::Direct };
     rig.settings.min_copies = random.bool().then_some(1);
+    rig.settings.containers_per_summary = crate::summaries::run_length(seed);
     let nodes = if random.u8(..4) == 0 { 2 } else { 1 };
     let mut operator = Operator::start(rig, nodes, verbose).await;
     operator.may_clone = random.bool();

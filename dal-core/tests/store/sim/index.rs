@@ -27,13 +27,14 @@ struct State {
     /// How many of the batches survive anything.
     durable: usize,
     disconnected: bool,
+    containers_read: usize,
 }
 
 impl State {
     fn of(batches: &[Batch]) -> Self {
         let rows = MemoryIndex::default();
         batches.iter().for_each(|batch| rows.apply(batch.clone()).now_or_never().unwrap().unwrap());
-        Self { rows, batches: batches.to_vec(), durable: batches.len(), disconnected: false }
+        Self { rows, batches: batches.to_vec(), durable: batches.len(), ..Self::default() }
     }
 }
 
@@ -60,6 +61,11 @@ impl SimIndex {
             random.usize(state.durable..=state.batches.len())
         };
         *state = State::of(&state.batches[..kept]);
+    }
+
+    /// The rows of containers that were read in pages since the last call.
+    pub(crate) fn take_containers_read(&self) -> usize {
+        std::mem::take(&mut self.state.lock().containers_read)
     }
 
     /// The rows themselves, past every fault.
@@ -138,7 +144,9 @@ impl IndexStore for SimIndex {
     }
 
     async fn containers(&self, after: Option<ContainerId>, limit: usize) -> Result<Vec<Container>> {
-        self.read().await?.containers(after, limit).await
+        let rows = self.read().await?.containers(after, limit).await?;
+        self.state.lock().containers_read += rows.len();
+        Ok(rows)
     }
 
     async fn current_containers(&self, node: NodeId) -> Result<Vec<CurrentContainer>> {

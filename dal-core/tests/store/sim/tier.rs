@@ -54,6 +54,7 @@ struct State {
     /// The next container that is put reaches the disk with a wrong bit.
     miswrites: bool,
     bytes_read: u64,
+    files_listed: usize,
     restores: u64,
     uploads: u64,
     guard: Guard,
@@ -204,6 +205,10 @@ impl SimTier {
     }
 
     /// What is on the disk.
+    pub(crate) fn take_files_listed(&self) -> usize {
+        std::mem::take(&mut self.state.lock().files_listed)
+    }
+
     pub(crate) fn files(&self) -> BTreeMap<String, Vec<u8>> {
         self.state
             .lock()
@@ -338,7 +343,7 @@ impl LocationTier for SimTier {
     fn list(&self, folder: &Key) -> EntryStream<'_> {
         let folder = folder.clone();
         let entries = async move {
-            let state = match self.reach().await {
+            let mut state = match self.reach().await {
                 Ok(state) => state,
                 Err(error) => return vec![Err(error)],
             };
@@ -347,14 +352,22 @@ impl LocationTier for SimTier {
                 .range(folder.clone()..)
                 .rev()
                 .filter(|(key, _)| key.is_in(&folder) && state.presence != Presence::Unmounted);
-            inside
+            let entries: Vec<_> = inside
                 .map(|(key, stored)| {
                     Ok(Entry::new(key.clone(), stored.file.disk.len() as u64)
                         .modified(Some(stored.modified)))
                 })
-                .collect()
+                .collect();
+            state.files_listed += entries.len();
+            entries
         };
         entries.map(stream::iter).flatten_stream().boxed()
+    }
+
+    async fn stamp(&self, folder: &Key) -> Result<Option<String>> {
+        let state = self.reach().await?;
+        let names = state.files.keys().filter(|key| key.is_in(folder)).map(Key::as_str);
+        Ok(Some(dal_core::Digest::of(names.collect::<String>()).to_string()))
     }
 
     async fn delete(&self, key: &Key) -> Result<()> {
