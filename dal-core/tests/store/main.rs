@@ -19,6 +19,8 @@ mod healing;
 mod health;
 mod histories;
 #[cfg(feature = "ingest")]
+mod in_place;
+#[cfg(feature = "ingest")]
 mod ingesting;
 #[cfg(feature = "ingest")]
 mod item_purges;
