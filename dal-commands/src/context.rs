@@ -29,10 +29,11 @@ pub(crate) struct Global {
     /// The store's folder, which holds its dal.toml [default: ./dal-store]
     #[arg(long, global = true, env = "DAL_STORE", value_name = "DIR")]
     store: Option<PathBuf>,
-    /// Run against this server, with the token in DAL_TOKEN. A server that has the store is found without it
+    /// Send the command to the server at this URL, with the token in DAL_TOKEN. A server that runs
+    /// on the store's own folder is found without this flag
     #[arg(long, global = true, value_name = "URL")]
     server: Option<String>,
-    /// Write JSON Lines to standard output, and nothing else
+    /// Write only JSON to standard output, one value per line, for scripts
     #[arg(long, global = true)]
     json: bool,
 }

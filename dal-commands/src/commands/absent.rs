@@ -6,7 +6,7 @@ use crate::context::Context;
 use crate::exit::Outcome;
 use crate::remote::needs_the_whole;
 
-/// Not in this small build: install the whole of dal
+/// Not in this small build: install the full dal to use it
 #[derive(clap::Args)]
 pub(crate) struct Command {
     #[arg(hide = true, trailing_var_arg = true, allow_hyphen_values = true)]

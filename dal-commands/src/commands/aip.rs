@@ -7,12 +7,15 @@ use crate::exit::{Exit, Outcome};
 use crate::files::save;
 use crate::terminal::Bar;
 
-/// Write a package as a tar, which holds a BagIt bag and is the same each time
+/// Write one package of an item as a tar file: its AIP, or archival information package
+///
+/// The tar holds a BagIt bag with the files of that one deposit and their metadata. To get the
+/// item's current files from all of its packages, use `dal dip`.
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// Its address, as `dal item show` gives it
+    /// The package's address, from the AIP column of `dal item show`
     address: String,
-    /// The file to write, or "-". It appears whole or not at all
+    /// The file to write, or "-" for standard output. The file appears only once it is complete
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
 }

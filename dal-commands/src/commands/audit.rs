@@ -15,25 +15,31 @@ use crate::terminal::Bar;
 /// The damaged objects that are named for each copy. `--json` has them all.
 const NAMES_SHOWN: usize = 20;
 
-/// Read the copies that are due, longest unchecked first, and record the results
+/// Check the copies on the tiers against their checksums, and record the results
+///
+/// It reads the copies that are due, starting with those unchecked for longest. A copy is due 90
+/// days after its last check, unless dal.toml sets another interval. An audit changes no copy: if
+/// it finds damage, run `dal repair`.
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// Also the copies that are not due, and what is in staging
+    /// Also check the copies that are not due yet, and what is in staging
     #[arg(long)]
     all: bool,
-    /// Only this tier
+    /// Check only the copies on this tier
     #[arg(long, value_name = "T")]
     tier: Option<TierName>,
-    /// Only this container, due or not
+    /// Check only this container, whether or not it is due
     #[arg(long, value_name = "ID")]
     container: Option<ContainerId>,
-    /// Check each copy's SHA-256, or each object's too
+    /// How closely to check. "container" compares the SHA-256 of each copy as a whole, and "object"
+    /// also compares that of every object in it
     #[arg(long, value_name = "container|object", default_value_t)]
     level: AuditLevel,
-    /// Read at most this much, such as "500 GiB"
+    /// Read at most this much, such as "500 GiB", and leave the rest for a later run
     #[arg(long, value_name = "SIZE")]
     budget: Option<Size>,
-    /// Only say what would be read, with the requests, restores and bytes for each tier
+    /// Check nothing, and show what the audit would take on each tier: the requests, the restores
+    /// from cold storage and the bytes
     #[arg(long)]
     dry_run: bool,
 }

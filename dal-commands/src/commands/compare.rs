@@ -21,23 +21,28 @@ use crate::values::name_parser;
 const BY_NAME: usize = 1000;
 const BY_DIGEST: usize = 200_000;
 
-const EXIT_STATUS: &str = "It exits with 0 only if every file is safe. Otherwise: 3 if any is lost or at \
-                           risk; else 1 if any differs, is absent or cannot be read; else 4 if any is staged, a preservation tier is \
-                           unreachable or the index is behind.";
+const EXIT_STATUS: &str = "The exit status is 0 only if every file is safe. It is 3 if a file is \
+    lost or at risk. Otherwise it is 1 if a file differs from the stored one, is not stored or \
+    cannot be read. Otherwise it is 4 if a file is not preserved yet, a preservation tier is \
+    unreachable or the index needs a rebuild.";
 
-/// Say whether files are stored and safe, so that their source may be deleted
+/// Check that files are stored and safe, before you delete the originals
 ///
-/// It goes by the latest checks, and sends no content to a server.
+/// It computes each file's SHA-256, looks that up in the store, and lists the files that are not
+/// safe. It relies on the latest checks and does not read the copies again, so run
+/// `dal audit --all` first if you want fresh proof. No file's content is sent to a server.
 #[derive(clap::Args)]
 #[command(after_help = EXIT_STATUS)]
 pub(crate) struct Command {
-    /// Files or folders, which are named as `dal put` would name them
+    /// The files or folders to check. They are looked up under the names that `dal put` gives them.
+    /// For files that were ingested, use --manifest
     #[arg(required_unless_present = "manifest", conflicts_with = "manifest", value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// The name, in place of the file's or the folder's own
+    /// Look under this name, if the file or folder was stored with `dal put --name`
     #[arg(long, value_name = "N", conflicts_with = "manifest", value_parser = name_parser())]
     name: Option<Name>,
-    /// What sha256sum wrote, or "-". It matches by digest alone, and so finds the files of items too
+    /// Check the files in this list, as sha256sum writes it, or "-" for standard input. They are
+    /// matched by SHA-256 alone, so this also finds files that were ingested or renamed
     #[arg(long, value_name = "FILE")]
     manifest: Option<PathBuf>,
 }

@@ -11,7 +11,7 @@ use crate::exit::{Exit, Outcome};
 /// Print a script that completes dal's commands in a shell
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The shell
+    /// The shell to write the script for
     shell: clap_complete::Shell,
 }
 

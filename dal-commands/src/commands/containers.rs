@@ -7,7 +7,7 @@ use crate::context::Context;
 use crate::exit::{Exit, Outcome};
 use crate::output::{Row, size};
 
-/// List the containers and their copies
+/// List the containers (the tar files that hold the objects) and their copies on the tiers
 #[derive(clap::Args)]
 pub(crate) struct Command {}
 

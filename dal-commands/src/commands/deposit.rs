@@ -16,21 +16,26 @@ use crate::values::name_parser;
 pub(crate) enum Command {
     /// List the deposits, newest first
     Ls {
-        /// Only this contractor's
+        /// List only the deposits of this contractor (the depositing institution)
         #[arg(long, value_name = "C")]
         contractor: Option<Contractor>,
     },
     /// Show a deposit's steps, and why it failed if it did
     Show(Id),
-    /// Run a deposit that failed, was interrupted or was submitted to its end
+    /// Run a deposit that failed, was interrupted or is still queued, and wait until it ends
     Retry(Id),
-    /// Forget a deposit that has ended, with any submission that it keeps. The archive does not change
+    /// Delete the record of a finished or failed deposit, and any submission that it still keeps
+    ///
+    /// What was archived stays archived. A failed deposit can no longer be retried afterwards.
     Delete(Id),
-    /// Move a finished transfer from the user area to the ingest area
+    /// Hand in a file or folder that a contractor has finished copying to the user area
+    ///
+    /// The user area is the folder where contractors put their transfers, by default areas/user in
+    /// the store. This moves the transfer to the ingest area, from where it is archived.
     Submit {
-        /// Whose folder it is in
+        /// The contractor whose folder in the user area holds the transfer
         contractor: Contractor,
-        /// Its name in that folder
+        /// The name of the file or folder there
         #[arg(value_parser = name_parser())]
         file: Name,
     },
@@ -38,7 +43,7 @@ pub(crate) enum Command {
 
 #[derive(clap::Args)]
 pub(crate) struct Id {
-    /// The deposit
+    /// The deposit's id, from `dal deposit ls`
     id: DepositId,
 }
 

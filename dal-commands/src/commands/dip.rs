@@ -8,15 +8,19 @@ use crate::files::extract;
 use crate::output::count;
 use crate::terminal::Bar;
 
-/// Write an item's files as a BagIt bag: the newest at each path, and conversions for their sources
+/// Write an item's current files to a folder: its DIP, or dissemination information package
+///
+/// The folder is a BagIt bag with the newest version of each file. Where a file was converted at
+/// ingest, the bag has the converted file instead of the original.
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The item's id, its name, CONTRACTOR/NAME, or a persistent identifier that it has
+    /// The item, given by its id, its name, CONTRACTOR/NAME, or a persistent identifier in its
+    /// description, such as a DOI or a URN
     item: String,
-    /// The bag's folder, which must be new or empty. It is filled whole or not at all
+    /// The folder to write, which must be new or empty. It is filled completely or not at all
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
-    /// The item as it was with this package
+    /// Write the item as it was just after the package with this number was added
     #[arg(long, value_name = "N")]
     package: Option<u32>,
 }

@@ -16,16 +16,17 @@ const PAGE: usize = 1000;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
-    /// Put the entities of a DCP document
+    /// Store the entities of a DCP document. An entity cannot be changed once it is stored
     Put {
-        /// The document, or "-"
+        /// The XML file, or "-" for standard input
         file: PathBuf,
     },
-    /// Write an entity, and those that go with it, as a DCP document
+    /// Write an entity as a DCP document, alone or with related entities
     Get {
-        /// The entity
+        /// The entity's id, from `dal entity ls`
         id: String,
-        /// Which go with it: none; its manifestations, files, events and ancestors; or its descendants too
+        /// How much to include. "single" is the entity alone, "related" adds its manifestations,
+        /// files, events and ancestors, and "tree" adds its descendants too
         #[arg(long, value_name = "single|related|tree", default_value = "single")]
         dip: String,
         /// The file to write, in place of standard output
@@ -34,7 +35,7 @@ pub(crate) enum Command {
     },
     /// List the entities, by type
     Ls {
-        /// Collection, DeliverableUnit, Manifestation, File or Event
+        /// List only this type: Collection, DeliverableUnit, Manifestation, File or Event
         #[arg(long = "type", value_name = "T", value_parser = EntityType::parse_loosely)]
         kind: Option<EntityType>,
     },

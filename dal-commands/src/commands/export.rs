@@ -18,15 +18,19 @@ use crate::values::{self, name_parser};
 /// Objects that are read and written at once.
 const AT_ONCE: usize = 16;
 
-/// Write the newest object of each name into a folder, with its modification time and permission bits
+/// Copy the stored files into a folder
+///
+/// It writes the newest object of each name, with its modification time and permission bits. To get
+/// the files of one item, use `dal dip`.
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The folder. Files of the same names in it are replaced
+    /// The folder to write to. Files in it that have the same names are replaced
     dir: PathBuf,
-    /// Only names that start with this
+    /// Include only names that start with this text
     #[arg(long, value_name = "P", default_value = "", hide_default_value = true, value_parser = name_parser())]
     prefix: Name,
-    /// As of this time, or of the end of this day, in UTC
+    /// Use the store as it was at this time, such as 2031-05-01T14:30:00Z. A date alone means the
+    /// end of that day, in UTC
     #[arg(long, value_name = "TIME", value_parser = values::at)]
     at: Option<Timestamp>,
 }

@@ -12,34 +12,37 @@ use crate::values::{self, name_parser, pair};
 /// The results that are asked for at once.
 const PAGE: usize = 1000;
 
-/// Search the objects or the items. A result meets all that is asked
+/// Search the objects or the items. A result must match every word and filter that you give
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The name or the metadata has a word that starts with this, in any case and with or without accents
+    /// Words to look for in names and metadata. The start of a word is enough, and case and accents
+    /// are ignored
     #[arg(value_name = "WORD")]
     words: Vec<String>,
-    /// The metadata has this key with this whole value. May be repeated
+    /// Find only what has this metadata field with this whole value, such as donor=Meyer. May be
+    /// repeated
     #[arg(long, value_name = "K=V", value_parser = pair)]
     meta: Vec<(String, String)>,
-    /// The bytes have this SHA-256
+    /// Find only content with this SHA-256
     #[arg(long, value_name = "HEX")]
     sha256: Option<Digest>,
-    /// A PUID such as fmt/353, a media type such as image/tiff, either half of one, or an extension
+    /// Find only this format. Give a PRONOM id (fmt/353), a media type (image/tiff), half of a
+    /// media type (image or tiff) or an extension (tif)
     #[arg(long, value_name = "F")]
     format: Option<String>,
-    /// It was stored on this day, in UTC, or later. It may be a time
+    /// Find only what was stored on or after this date or time, such as 2031-05-01, in UTC
     #[arg(long, value_name = "D", value_parser = values::since)]
     since: Option<Timestamp>,
-    /// It was stored on this day or earlier. It may be a time
+    /// Find only what was stored up to this time, or up to the end of this date, in UTC
     #[arg(long, value_name = "D", value_parser = values::until)]
     until: Option<Timestamp>,
-    /// Only names that start with this
+    /// Include only names that start with this text
     #[arg(long, value_name = "P", default_value = "", hide_default_value = true, value_parser = name_parser())]
     prefix: Name,
-    /// Search the items, by their names and descriptions
+    /// Search the items by their names and descriptions, instead of the objects
     #[arg(long)]
     items: bool,
-    /// Only this contractor's items
+    /// With --items, find only the items of this contractor (the depositing institution)
     #[arg(long, value_name = "C", requires = "items")]
     contractor: Option<Contractor>,
 }

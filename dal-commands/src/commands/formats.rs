@@ -16,25 +16,30 @@ use crate::terminal::{self, Bar};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
-    /// Keep DROID's signature files in the store. The newest of each kind is used
+    /// Load PRONOM's signature files, as published for the tool DROID, into the store
+    ///
+    /// There are two kinds, binary and container, and you should load one of each. The newest
+    /// version of each kind is used. Afterwards, run `dal formats identify`.
     Load {
         /// A binary or a container signature file, gzipped or not
         #[arg(required = true, value_name = "FILE")]
         files: Vec<PathBuf>,
-        /// First take all earlier files out of use, whatever versions they state
+        /// First stop using all signature files that were loaded before, even those of a newer
+        /// version
         #[arg(long)]
         reset: bool,
     },
-    /// Identify the objects that the signatures in use have not seen
+    /// Identify the format of each object that the current signatures have not been run on
     Identify {
-        /// Also those that they have seen
+        /// Identify every object again
         #[arg(long)]
         all: bool,
-        /// Also those that only a cold tier has. Restores cost money, and a later run reads them
+        /// Also ask cold storage to restore the objects that only it holds, which may cost money.
+        /// Run the command again once they are restored
         #[arg(long)]
         restore: bool,
     },
-    /// Count the holdings by format
+    /// Count the stored objects by format
     Ls,
 }
 

@@ -13,19 +13,21 @@ use crate::lookup;
 use crate::terminal::Bar;
 use crate::values::{self, name_parser};
 
-/// Write an object's verified bytes to standard output or a file
+/// Write one stored file to standard output or to a file, checking it as it is read
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The object's id, or a name for its newest object
+    /// The object's id or name. If several objects have the name, the newest is meant
     #[arg(value_name = "ID", value_parser = name_parser())]
     id: Name,
-    /// As of this time, or of the end of this day, in UTC
+    /// Use the store as it was at this time, such as 2031-05-01T14:30:00Z. A date alone means the
+    /// end of that day, in UTC
     #[arg(long, value_name = "TIME", value_parser = values::at)]
     at: Option<Timestamp>,
-    /// The file to write. It appears whole or not at all
+    /// The file to write, instead of standard output. It appears only once it is complete
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Only these bytes, counted from 0 and inclusive. "FIRST-" reads to the end
+    /// Write only these bytes, counted from 0. "0-1023" is the first 1,024 bytes, and "1024-" is
+    /// the rest
     #[arg(long, value_name = "FIRST-LAST", value_parser = range)]
     range: Option<Range<u64>>,
 }

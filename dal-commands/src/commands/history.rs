@@ -8,7 +8,9 @@ use crate::exit::{Exit, Outcome};
 use crate::output::{Row, size};
 use crate::values::name_parser;
 
-/// Show each put, amendment and removal under a name, oldest first
+/// Show the versions, metadata changes and removals of a name, oldest first
+///
+/// To see when an object was copied, checked or repaired, use `dal log`.
 #[derive(clap::Args)]
 pub(crate) struct Command {
     /// The name, or the id of one of its objects

@@ -17,36 +17,53 @@ use crate::target::Target;
 use crate::terminal::{self, Bar};
 use crate::values;
 
-/// Deposit a folder, a zip, a tar or a single file, and run its ingest to the end
+/// Archive a folder, a zip, a tar or a single file as an item, with its description and rights
+///
+/// Use `dal ingest` for a work that you want to describe, add to, publish or hand out as a whole.
+/// It unpacks the submission, verifies the checksums that come with it, identifies its formats, and
+/// stores it as the item's next package. Use `dal put` if you only want files kept safe as they
+/// are, under their own names.
+///
+/// Both kinds of file are preserved in the same way. They stay in staging until the next preserve,
+/// so keep the original until `dal item show` says that the item is safe.
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The submission. It may be or hold a BagIt bag
+    /// The folder or file to archive. It may be a BagIt bag, or contain one
     path: PathBuf,
-    /// Whose it is [default: that of the item whose id --name is, or the token's, or "default"]
+    /// The contractor (the depositing institution) that the item belongs to [default: the item's
+    /// owner if --name is an item's id, else the token's contractor, else "default"]
     #[arg(long, value_name = "C")]
     contractor: Option<Contractor>,
-    /// The item's name, or an item's id. If it exists, this adds a package [default: PATH's, without its extension]
+    /// The item's name, or the id of an existing item. If the contractor already has that item, the
+    /// deposit adds a package to it [default: the last part of PATH, without a file's extension]
     #[arg(long, value_name = "N")]
     name: Option<String>,
-    /// Refuse to join an item that exists
+    /// Fail if the item already exists, instead of adding a package to it
     #[arg(long)]
     new: bool,
-    /// This is the item's whole content, so files that it lacks leave the item. Earlier packages keep them
+    /// Make this submission the item's whole content, instead of adding to it. Files that it lacks
+    /// are no longer part of the item, but stay in the earlier packages
     #[arg(long, conflicts_with = "new")]
     replace: bool,
-    /// Describe the item. It outranks what the submission says. May be repeated
+    /// A field of the item's description, such as title=Letters. It overrides the same field in the
+    /// submission's own metadata. May be repeated
     #[arg(long, value_name = "K=V", value_parser = values::pair)]
     meta: Vec<(String, String)>,
-    /// The code page of the names that are not UTF-8, such as cp850, cp932 or cp1251
+    /// The character set of file names that are not UTF-8, as in old zip files. Examples are cp850,
+    /// cp932 and cp1251
     #[arg(long, value_name = "E", value_parser = encoding)]
     encoding: Option<String>,
-    /// Publish it for "public" or "institution", now or from a date. May be repeated. "none" withdraws it
+    /// Publish the item for "public" or "institution". Add a date for an embargo, as in
+    /// public=2031-05-01. May be repeated. "none" withdraws the item. Without this flag, the item
+    /// keeps its rights, unless the submission has a premis.xml
     #[arg(long, value_name = "AUDIENCE[=DATE]")]
     publish: Vec<String>,
-    /// Take a file as "binary", which is never unpacked, or as "bagit" or "dcp" [default: by content]
+    /// How to treat a file: "binary" keeps it as one file and never unpacks it, "archive" requires
+    /// a zip or a tar, "bagit" requires a BagIt bag, and "dcp" reads it as Data Conservancy XML
+    /// [default: decided from the file]
     #[arg(long, value_name = "P")]
     packaging: Option<String>,
-    /// Then preserve, as `dal preserve` does
+    /// Afterwards, copy everything in staging to the tiers, as `dal preserve` does
     #[arg(long)]
     preserve: bool,
 }

@@ -7,7 +7,10 @@ use crate::terminal;
 
 use dal_core::operations::GetStatus;
 
-/// Write a commented dal.toml unless there is one, and prepare the backends that it names
+/// Create a store, or prepare the storage that its dal.toml names
+///
+/// If the store's folder has no dal.toml, it first writes one with comments. While the store is
+/// empty, you can change the tiers in that file and run this again.
 #[derive(clap::Args)]
 pub(crate) struct Command {}
 

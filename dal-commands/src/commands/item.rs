@@ -14,16 +14,17 @@ use crate::output::{Output, Row, health, size, time};
 pub(crate) enum Command {
     /// List the items, by name
     Ls {
-        /// Only this contractor's
+        /// List only the items of this contractor (the depositing institution)
         #[arg(long, value_name = "C")]
         contractor: Option<Contractor>,
-        /// Only names that start with this
+        /// Include only names that start with this text
         #[arg(long, value_name = "P", default_value = "", hide_default_value = true)]
         prefix: String,
     },
     /// Show an item's packages, files, rights and events
     Show {
-        /// The item's id, its name, CONTRACTOR/NAME, or a persistent identifier that it has
+        /// The item, given by its id, its name, CONTRACTOR/NAME, or a persistent identifier in its
+        /// description, such as a DOI or a URN
         id: String,
     },
     #[command(flatten)]

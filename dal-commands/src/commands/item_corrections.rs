@@ -15,20 +15,21 @@ use crate::values::{self, pair};
 
 #[derive(clap::Args)]
 pub(crate) struct Which {
-    /// The item's id, its name, CONTRACTOR/NAME, or a persistent identifier that it has
+    /// The item, given by its id, its name, CONTRACTOR/NAME, or a persistent identifier in its
+    /// description, such as a DOI or a URN
     item: String,
 }
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
-    /// Amend an item's description
+    /// Change an item's description
     Describe {
         #[command(flatten)]
         item: Which,
-        /// The keys to add or to replace
+        /// The fields to add or replace, each as KEY=VALUE, such as creator=Smith
         #[arg(value_name = "K=V", value_parser = pair, required_unless_present = "unset")]
         set: Vec<(String, String)>,
-        /// A key to take away. May be repeated
+        /// Remove the field with this key. May be repeated
         #[arg(long, value_name = "K")]
         unset: Vec<String>,
     },
@@ -43,28 +44,36 @@ pub(crate) enum Command {
     Move {
         #[command(flatten)]
         item: Which,
-        /// Whose it is to be
+        /// The contractor (the depositing institution) that the item will belong to
         #[arg(long, value_name = "C")]
         contractor: Contractor,
     },
     /// Publish an item for these audiences, and for no others
+    ///
+    /// Its files are copied to the DIP area, the folder of published items. To take them down
+    /// again, use `dal item withdraw`.
     Publish {
         #[command(flatten)]
         item: Which,
-        /// "public" or "institution", now or from a date
+        /// "public", "institution" or both. Add a date for an embargo, as in public=2031-05-01
         #[arg(required = true, value_name = "AUDIENCE[=DATE]")]
         audiences: Vec<String>,
     },
-    /// Take an item out of the DIP area. It stays in the archive
+    /// Stop publishing an item. Its files leave the DIP area, and stay in the archive
     Withdraw(Which),
-    /// Remove all of an item from staging and every tier, for good, and leave a tombstone
+    /// Destroy an item in staging and on every tier. This cannot be undone
+    ///
+    /// A record, called a tombstone, keeps the item's id and who purged it, when and why. To take
+    /// an item only out of public view, use `dal item withdraw`.
     Purge {
         #[command(flatten)]
         item: Which,
-        /// Why. It is kept for ever, so leave out what must not be
+        /// The reason for the purge. It stays on record for ever, so leave out anything
+        /// confidential
         #[arg(long, value_name = "TEXT")]
         reason: String,
-        /// Confirm that this cannot be undone
+        /// Really purge, which cannot be undone. Without this flag, the command only says what it
+        /// would purge
         #[arg(long)]
         yes: bool,
     },

@@ -9,10 +9,13 @@ use crate::lookup;
 use crate::output::{Row, time};
 use crate::values::name_parser;
 
-/// Show the history of an object or a container
+/// Show when an object or a container was copied, checked and repaired
+///
+/// To see the versions that were stored under a name, use `dal history`.
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The id of an object or a container, or a name for its newest object
+    /// The id of an object or a container, or an object's name. If several objects have the name,
+    /// the newest is meant
     #[arg(value_name = "ID", value_parser = name_parser())]
     id: Name,
 }

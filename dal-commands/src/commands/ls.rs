@@ -9,22 +9,26 @@ use crate::exit::{Exit, Outcome};
 use crate::output::{Row, size, time};
 use crate::values::{self, name_parser};
 
-/// List the committed objects, by name and then from oldest to newest
+/// List the stored objects, by name and then from oldest to newest
+///
+/// Objects in a transaction are listed only once it is committed.
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// Show one level of this folder. "/" is the top
+    /// List only the files and folders directly in this folder. "/" is the top folder
     #[arg(conflicts_with = "prefix", value_parser = name_parser())]
     folder: Option<Name>,
-    /// Only names that start with this
+    /// Include only names that start with this text
     #[arg(long, value_name = "P", default_value = "", hide_default_value = true, value_parser = name_parser())]
     prefix: Name,
-    /// Only objects of this health
+    /// List only objects that are safe (intact on enough tiers), staged (waiting to be preserved),
+    /// at_risk (intact on too few tiers) or lost (intact nowhere)
     #[arg(long, value_name = "safe|staged|at_risk|lost")]
     health: Option<Health>,
-    /// As of this time, or of the end of this day, in UTC
+    /// Use the store as it was at this time, such as 2031-05-01T14:30:00Z. A date alone means the
+    /// end of that day, in UTC
     #[arg(long, value_name = "TIME", value_parser = values::at)]
     at: Option<Timestamp>,
-    /// Only the objects whose names `dal rm` has removed
+    /// List only the objects that `dal rm` has hidden
     #[arg(long)]
     removed: bool,
 }

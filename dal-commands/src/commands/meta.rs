@@ -8,16 +8,16 @@ use crate::exit::Outcome;
 use crate::values::{self, name_parser, pair};
 use crate::{lookup, terminal};
 
-/// Amend an object's metadata. What it had before stays in its history
+/// Change an object's metadata. The earlier values stay in its history
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The object's id, or a name for its newest object
+    /// The object's id or name. If several objects have the name, the newest is meant
     #[arg(value_parser = name_parser())]
     object: Name,
-    /// The keys to add or to replace
+    /// The fields to add or replace, each as KEY=VALUE, such as creator=Smith
     #[arg(value_name = "K=V", value_parser = pair, required_unless_present = "unset")]
     set: Vec<(String, String)>,
-    /// A key to take away. May be repeated
+    /// Remove the field with this key. May be repeated
     #[arg(long, value_name = "K")]
     unset: Vec<String>,
 }

@@ -51,7 +51,16 @@ use {absent as report, absent as serve, absent as token};
 use crate::context::{Context, Global};
 use crate::exit::Outcome;
 
-/// Keeps files safe for decades: packed in plain tar containers, copied to several tiers, checked and healed.
+/// Keeps files safe for decades: packed in plain tar containers, copied to several tiers, checked
+/// and healed.
+///
+/// Store files with `dal put`, or archive a work with its description and rights with `dal ingest`.
+/// Either way the files first wait in staging, on a local disk. `dal preserve` then copies them to
+/// the tiers, which are the disks or cloud buckets named in dal.toml.
+///
+/// An object is one stored file, and a container is a tar file of many objects. An item is an
+/// archived work, and each deposit adds a numbered package to it. A contractor is the institution
+/// that an item belongs to.
 #[derive(Parser)]
 #[command(name = "dal", version, after_help = EXIT_STATUS)]
 pub(crate) struct Arguments {
@@ -93,7 +102,7 @@ commands! {
     History(history),
     Meta(meta),
     Rm(rm),
-    /// Group several puts into one transaction
+    /// Group several puts into one transaction, so that all of them are stored or none
     #[command(subcommand)]
     Tx(tx),
     Preserve(preserve),
@@ -104,25 +113,25 @@ commands! {
     Verify(verify),
     Audit(audit),
     Repair(repair),
-    /// Take a tier into use, give it a new medium, or take it out
+    /// Add a storage tier, replace its medium, or retire it
     #[command(subcommand)]
     Tier(tier),
     Rebuild(rebuild),
     Purge(purge),
     Ingest(ingest),
-    /// List, follow, retry and submit deposits
+    /// List, inspect and retry deposits, which are submissions on their way into the archive
     #[command(subcommand)]
     Deposit(deposit),
-    /// List, show and correct the archived works
+    /// List, show and correct items, which are the archived works
     #[command(subcommand)]
     Item(item),
     Aip(aip),
     Dip(dip),
     Publish(publish),
-    /// Put, get and list entities, as DCP XML
+    /// Store, read and list the archive's linked metadata, as Data Conservancy (DCP) XML
     #[command(subcommand)]
     Entity(entity),
-    /// Identify formats by PRONOM's signatures, and count the holdings by them
+    /// Identify file formats with the PRONOM registry's signatures, and count the files of each
     #[command(subcommand)]
     Formats(formats),
     /// Import and export OCFL, the Oxford Common File Layout
@@ -130,10 +139,10 @@ commands! {
     Ocfl(ocfl),
     Report(report),
     Serve(serve),
-    /// Make, list and revoke the server's tokens
+    /// Create, list and revoke the tokens that give access to the server
     #[cfg_attr(feature = "server", command(subcommand))]
     Token(token),
-    /// List the nodes that share the index, or give one up
+    /// List the nodes (machines) that share this store, or give up one that is lost
     #[command(subcommand)]
     Node(node),
     Completions(completions),

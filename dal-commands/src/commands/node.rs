@@ -11,9 +11,9 @@ use crate::output::{Row, count, size, time};
 pub(crate) enum Command {
     /// List the nodes, and what each has not preserved yet
     Ls,
-    /// Give up a node whose staging is lost, and list what only it held
+    /// Give up a node whose staging is lost for good, and list the objects that only it held
     Forget {
-        /// The node
+        /// The node's id, from `dal node ls`
         id: NodeId,
     },
 }

@@ -23,29 +23,33 @@ use crate::terminal::{self, Bar};
 pub(crate) enum Command {
     /// Validate an OCFL object or a storage root, and archive each version as a package
     ///
-    /// An object's id is its item's name. Run it again to go on after a break, or to add new versions.
+    /// Each OCFL object becomes an item, named after the object's id. Run the command again to
+    /// continue after an interruption, or to add new versions.
     Import {
         /// The folder of an object or of a storage root, of OCFL 1.0 or 1.1
         path: PathBuf,
-        /// Whose they are [default: the token's, or "default"]
+        /// The contractor (the depositing institution) that the items belong to [default: the
+        /// token's contractor, else "default"]
         #[arg(long, value_name = "C")]
         contractor: Option<Contractor>,
-        /// Also the objects whose items were purged, which are otherwise refused
+        /// Import an object even if its item was purged from this store. Without this flag, such an
+        /// object is refused
         #[arg(long)]
         even_purged: bool,
-        /// Then preserve, as `dal preserve` does
+        /// Afterwards, copy everything in staging to the tiers, as `dal preserve` does
         #[arg(long)]
         preserve: bool,
     },
     /// Write items as a storage root of OCFL 1.1, with a version for each package
     Export {
-        /// A folder that is new or empty
+        /// The folder to write, which must be new or empty
         #[arg(value_name = "DIR")]
         folder: PathBuf,
-        /// Each by its id, its name, CONTRACTOR/NAME or a persistent identifier [default: all]
+        /// The items to export, each given by its id, its name, CONTRACTOR/NAME or a persistent
+        /// identifier [default: all]
         #[arg(value_name = "ITEM")]
         items: Vec<String>,
-        /// All of this contractor's items
+        /// Export all items of this contractor (the depositing institution)
         #[arg(long, value_name = "C", conflicts_with = "items")]
         contractor: Option<Contractor>,
     },

@@ -10,7 +10,10 @@ use crate::output::{Output, Row, count, size};
 use crate::target::Target;
 use crate::terminal::Bar;
 
-/// Close and seal the containers, copy them to every tier, read each copy back, and free staging
+/// Copy everything that waits in staging to the tiers, and verify each copy
+///
+/// It seals the open containers, so that they never change again, copies them to every tier, and
+/// reads each copy back. A container leaves staging only once enough copies are verified.
 #[derive(clap::Args)]
 pub(crate) struct Command {}
 

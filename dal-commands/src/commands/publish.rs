@@ -8,7 +8,11 @@ use crate::exit::{Exit, Outcome};
 use crate::output::{Row, time};
 use crate::terminal::Bar;
 
-/// Bring the DIP area in line with today's rights
+/// Update the DIP area, the folder of published items, to match each item's rights
+///
+/// It publishes the items whose embargo has ended, and takes down what may no longer be published.
+/// A server does this by itself. To change who may see an item, use `dal item publish` or
+/// `dal item withdraw`.
 #[derive(clap::Args)]
 pub(crate) struct Command {}
 

@@ -10,16 +10,21 @@ use crate::target::Target;
 use crate::terminal::{self, Bar};
 use crate::values::name_parser;
 
-/// Remove objects from staging and every tier, for good, and leave a tombstone
+/// Destroy objects in staging and on every tier. This cannot be undone
+///
+/// A record, called a tombstone, keeps each object's id and who purged it, when and why. To hide a
+/// file and keep its content, use `dal rm`. To destroy a whole item, use `dal item purge`.
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The objects' ids, or names that have only one object each
+    /// The objects' ids or names. If a name has several versions, give their ids, from
+    /// `dal history`
     #[arg(required = true, value_name = "ID", value_parser = name_parser())]
     ids: Vec<Name>,
-    /// Why. It is kept for ever, so leave out what must not be
+    /// The reason for the purge. It stays on record for ever, so leave out anything confidential
     #[arg(long, value_name = "TEXT")]
     reason: String,
-    /// Confirm that this cannot be undone
+    /// Really purge, which cannot be undone. Without this flag, the command only says what it would
+    /// purge
     #[arg(long)]
     yes: bool,
 }

@@ -20,31 +20,42 @@ use crate::values::{self, name_parser, pair};
 /// Up to this many objects are listed for people. `--json` lists them all.
 const LISTED: usize = 20;
 
-/// Store files, folders or standard input, as one transaction
+/// Store files, folders or standard input as they are, under their own names
+///
+/// Use `dal put` if you only want files kept safe. Nothing is unpacked, and storing a name again
+/// adds a version and keeps the old one. Use `dal ingest` for a work that you want to describe, add
+/// to, publish or hand out as a whole.
+///
+/// Either all of the files are stored or none, unless you give --each. They stay in staging until
+/// the next preserve, so keep the originals until `dal compare` says that they are safe.
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// A file, named by its base name; a folder "a", whose files are named "a/…"; or "-"
+    /// Files, folders, or "-" for standard input. A file is stored under its name without the path,
+    /// and the files of a folder "letters" as "letters/…"
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// Then preserve, as `dal preserve` does
+    /// Afterwards, copy everything in staging to the tiers, as `dal preserve` does
     #[arg(long)]
     preserve: bool,
-    /// Add to this open transaction, and leave it open
+    /// Add the files to this transaction, from `dal tx begin`. They are listed only after
+    /// `dal tx commit`
     #[arg(long, value_name = "ID", conflicts_with = "each")]
     tx: Option<TxId>,
-    /// The name, in place of the file's or the folder's own
+    /// Use this name instead of the file's or the folder's own. It works with only one PATH
     #[arg(long, value_name = "N", value_parser = name_parser())]
     name: Option<Name>,
-    /// Metadata for each object. May be repeated
+    /// A metadata field for every file, such as donor=Meyer. May be repeated
     #[arg(long, value_name = "K=V", value_parser = pair)]
     meta: Vec<(String, String)>,
-    /// Store nothing unless the one file has this SHA-256
+    /// Store the file only if it has this SHA-256. It works with only one file
     #[arg(long, value_name = "HEX")]
     sha256: Option<Digest>,
-    /// Commit each file as it is stored, and preserve whenever staging is full
+    /// Store the files one by one, so that those already stored stay if a later one fails. It also
+    /// preserves whenever staging is full, so a folder may be larger than staging
     #[arg(long)]
     each: bool,
-    /// Pass over a file whose name's newest object has the same SHA-256, and amend its metadata if that differs
+    /// Skip a file if the newest version of its name has the same content. Its metadata is still
+    /// updated
     #[arg(long)]
     skip_existing: bool,
 }

@@ -11,13 +11,18 @@ use crate::output::count;
 use crate::target::Target;
 use crate::terminal::{self, Bar};
 
-/// Build the index from staging and the tiers, or bring an old one up to date
+/// Rebuild the index, the store's catalogue, from staging and the tiers
+///
+/// Run this if the index is lost or damaged, and after restoring any part of the store from a
+/// backup or a snapshot. Stop the server first, unless you give --check.
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The drill: build a scratch index, compare it with the live one, and change nothing
+    /// Only test that a rebuild would work: build a temporary index, compare it with the one in
+    /// use, and change nothing
     #[arg(long, conflicts_with = "take_over")]
     check: bool,
-    /// Make this store the writer, which stops the old one for good
+    /// Make this store the one that writes to the tiers, as after the loss of the original machine.
+    /// The original store can then no longer write to them
     #[arg(long)]
     take_over: bool,
 }

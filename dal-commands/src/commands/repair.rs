@@ -17,25 +17,29 @@ use crate::output::{Output, Row, count, size};
 use crate::target::Target;
 use crate::terminal::{self, Bar};
 
-/// Heal damaged and missing copies, fill new tiers, and delete superseded copies
+/// Replace damaged and missing copies with good ones, and fill new tiers
 ///
-/// Where no copy of a container can be made whole, its intact objects get a new one. The bytes of
-/// the others are looked for everywhere in the store.
+/// It also deletes old copies of containers that were rewritten, as by a purge. If no copy of a
+/// container can be made whole, its intact objects move to a new container, and the content of the
+/// damaged ones is looked for everywhere else in the store.
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// Only say which copies would be written
+    /// Change nothing, and show which copies would be written
     #[arg(long)]
     dry_run: bool,
-    /// Also heal lost objects from these files or folders, by their SHA-256 and whatever their names
+    /// Also heal lost objects from originals in these files or folders. They are matched by
+    /// SHA-256, so their names do not matter
     #[arg(long, value_name = "PATH", num_args = 1.., conflicts_with = "dry_run")]
     from: Vec<PathBuf>,
-    /// Give up these lost objects or containers. Their names, digests and damaged bytes stay, and --from can still heal them
+    /// Record that these lost objects or containers cannot be recovered, so that audits pass again.
+    /// Their names, checksums and damaged bytes are kept, and --from can still heal them. It needs
+    /// --reason and --yes
     #[arg(long, value_name = "ID", num_args = 1.., requires = "reason", conflicts_with_all = ["dry_run", "from"])]
     accept_loss: Vec<Uuid>,
-    /// Why the loss is accepted. It is kept for ever
+    /// Why the loss is accepted. The reason stays on record for ever
     #[arg(long, value_name = "TEXT", requires = "accept_loss")]
     reason: Option<String>,
-    /// Confirm that the loss is accepted
+    /// Really accept the loss. Without this flag, the command only says what it would give up
     #[arg(long, requires = "accept_loss")]
     yes: bool,
 }

@@ -15,17 +15,19 @@ use crate::values;
 /// Write evidence of preservation: a page for an auditor, an inventory, or the events
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// html: one self-contained page. csv: a line per object. premis: the events, as PREMIS 3
-    /// [default: csv for FILE.csv, premis for FILE.xml, else html]
+    /// The kind of report. "html" is one page for an auditor, "csv" is an inventory with a line for
+    /// each object, and "premis" is the preservation events as PREMIS 3 XML [default: csv for
+    /// FILE.csv, premis for FILE.xml, else html]
     #[arg(long, value_name = "html|csv|premis")]
     format: Option<ReportFormat>,
-    /// The file to write, in place of standard output. It appears whole or not at all
+    /// The file to write, instead of standard output. It appears only once it is complete
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// The first day of the period, in UTC, or a time [default: a year back for html, else all time]
+    /// The first day of the period to report on, such as 2031-05-01, or a time, in UTC [default: a
+    /// year back for html, else all time]
     #[arg(long, value_name = "DATE", value_parser = values::since)]
     since: Option<Timestamp>,
-    /// The last day of the period, or a time [default: now]
+    /// The last day of the period to report on, or a time, in UTC [default: now]
     #[arg(long, value_name = "DATE", value_parser = values::until)]
     until: Option<Timestamp>,
 }

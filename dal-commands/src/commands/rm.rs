@@ -9,19 +9,21 @@ use crate::output::count;
 use crate::terminal;
 use crate::values::{self, name_parser};
 
-/// Take names out of `ls`, `find` and `export`. The bytes stay, and only `dal purge` destroys them
+/// Hide files from `ls`, `find` and `export`. Their content is kept, and only `dal purge` destroys
+/// it
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The names. Nothing changes unless each is there
+    /// The names of the files. If any of them is not found, nothing changes
     #[arg(required = true, value_name = "NAME", value_parser = name_parser())]
     names: Vec<Name>,
-    /// Also all that is in the folders of these names
+    /// Treat the names as folders too, and include everything in them
     #[arg(short, long)]
     recursive: bool,
-    /// Bring back what the last removal of each took
+    /// Undo the latest removal of each name, instead of removing it
     #[arg(long)]
     undo: bool,
-    /// Undo every removal from this day or time on, as after a wrong sync over S3
+    /// With --undo, undo every removal of these names since this date or time, in UTC. This helps
+    /// after an S3 client has deleted files by mistake
     #[arg(long, value_name = "TIME", requires = "undo", value_parser = values::since)]
     since: Option<jiff::Timestamp>,
 }

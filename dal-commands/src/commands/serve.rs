@@ -11,10 +11,11 @@ use crate::exit::{Exit, Outcome};
 use crate::target::Target;
 use crate::terminal;
 
-/// Serve the store over HTTP, and preserve, audit and repair it unattended
+/// Run the web console and the HTTP API, and preserve, audit and repair on a schedule
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The address, in place of server.listen [default: 127.0.0.1:7272]
+    /// The address and port to listen on, instead of server.listen in dal.toml
+    /// [default: 127.0.0.1:7272]
     #[arg(long, value_name = "ADDR")]
     listen: Option<String>,
 }

@@ -13,7 +13,7 @@ use crate::values::name_parser;
 /// Describe an object, its health and its copies
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The object's id, or a name for its newest object
+    /// The object's id or name. If several objects have the name, the newest is meant
     #[arg(value_name = "ID", value_parser = name_parser())]
     id: Name,
 }

@@ -17,8 +17,9 @@ const LISTED: usize = 20;
 #[derive(clap::Args)]
 #[command(after_help = "Without --check, it exits with 0 whatever it finds.")]
 pub(crate) struct Command {
-    /// Print one line. Exit with 3 for damage or loss; else with 4 for an unreachable tier, an index
-    /// that is behind, or a preserve or an audit that is overdue
+    /// Print one line for a monitoring system. Exit with 3 if anything is damaged or lost.
+    /// Otherwise exit with 4 if a tier is unreachable, the index needs a rebuild, or a preserve or
+    /// an audit is overdue
     #[arg(long)]
     check: bool,
 }

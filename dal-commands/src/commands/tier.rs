@@ -9,17 +9,20 @@ use crate::terminal::{self, Bar};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
-    /// Take a tier of dal.toml into use. `dal repair` then fills it
+    /// Start using a tier that you have added to dal.toml. Then run `dal repair` to fill it
     Add(Named),
-    /// Accept a blank medium in a tier's place. `dal repair` then fills it
+    /// Accept an empty disk or bucket in place of a tier's old one. Then run `dal repair` to fill
+    /// it
     Replace(Named),
-    /// Take a tier out of use, unless a container would be left with too few copies
+    /// Stop using a tier. Nothing on it is deleted
     ///
-    /// It first reads the copies on the other tiers that the store will rely on.
+    /// It first reads the copies on the other tiers, and refuses if any container would be left
+    /// with too few good ones.
     Retire {
-        /// The tier
+        /// The tier's name in dal.toml
         name: TierName,
-        /// Trust the other tiers' listings and last checks, and read no copy
+        /// Do not read the copies on the other tiers, and trust their sizes and latest checks. This
+        /// is needed if those copies are in cold storage
         #[arg(long)]
         no_verify: bool,
     },
@@ -27,7 +30,7 @@ pub(crate) enum Command {
 
 #[derive(clap::Args)]
 pub(crate) struct Named {
-    /// The tier
+    /// The tier's name in dal.toml
     name: TierName,
 }
 

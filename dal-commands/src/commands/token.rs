@@ -14,32 +14,37 @@ use crate::terminal;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
-    /// Make a token and print it, this once
+    /// Create a token and print it. It cannot be shown again
     Create {
-        /// What it may do. Each role includes those before it
+        /// What the token may do. "read" lists and downloads. "deposit" also makes deposits.
+        /// "write" also puts, corrects and preserves. "admin" also audits, repairs, purges and
+        /// manages tiers and tokens
         #[arg(long, value_name = "read|deposit|write|admin")]
         role: Role,
-        /// Let it reach only this contractor's holdings
+        /// Limit the token to the holdings of this contractor (the depositing institution)
         #[arg(long, value_name = "C")]
         contractor: Option<Contractor>,
-        /// Whose it is, for the records
+        /// The person or program that will use the token. The name is recorded with what the token
+        /// does
         #[arg(long, value_name = "N")]
         name: Option<String>,
-        /// Also make it a key of the S3 gateway
+        /// Also print an access key and a secret for the S3 gateway, for clients such as rclone
         #[arg(long)]
         s3: bool,
-        /// Let it end after this long, such as "90 days"
+        /// Make the token expire after this long, such as "90 days". Otherwise it lasts until it is
+        /// revoked
         #[arg(long, value_name = "PERIOD", value_parser = end_of)]
         expires: Option<Timestamp>,
-        /// Bar it from publishing, also by way of a deposit
+        /// Forbid the token to publish items, whether directly or through a deposit. Without this
+        /// flag, every role but "read" may publish
         #[arg(long)]
         no_publish: bool,
     },
     /// List the tokens, without their secrets
     Ls,
-    /// Make a token worthless at once
+    /// Revoke a token, so that it stops working at once
     Revoke {
-        /// The token's id
+        /// The token's id, from `dal token ls`
         id: Uuid,
     },
 }

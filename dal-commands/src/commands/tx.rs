@@ -11,11 +11,14 @@ use crate::output::{Row, size, time};
 pub(crate) enum Command {
     /// Begin a transaction and print its id, for `dal put --tx`
     Begin,
-    /// End the adding of objects. The transaction then never expires
+    /// Close a transaction to further objects, and keep it until it is committed or rolled back
+    ///
+    /// An open transaction is rolled back once it has been idle for too long, by default 24 hours.
+    /// A prepared one never expires.
     Prepare(Id),
-    /// Make all of its objects permanent
+    /// Make all objects of a transaction permanent
     Commit(Id),
-    /// Discard its objects
+    /// Discard all objects of a transaction
     Rollback(Id),
     /// List the transactions that are open or prepared
     Ls,
@@ -23,7 +26,7 @@ pub(crate) enum Command {
 
 #[derive(clap::Args)]
 pub(crate) struct Id {
-    /// The transaction
+    /// The transaction's id, from `dal tx begin` or `dal tx ls`
     id: TxId,
 }
 

@@ -10,10 +10,13 @@ use crate::output::Row;
 use crate::terminal::{self, Bar};
 use crate::values::name_parser;
 
-/// Recompute objects' SHA-256 on every online copy, and record the results
+/// Check some objects against their SHA-256 now, and record the results
+///
+/// It reads every copy that is online, which leaves out cold storage. To check the whole store, use
+/// `dal audit --all`.
 #[derive(clap::Args)]
 pub(crate) struct Command {
-    /// The objects' ids, or names for their newest objects
+    /// The objects' ids or names. If several objects have a name, the newest is meant
     #[arg(required = true, value_name = "ID", value_parser = name_parser())]
     ids: Vec<Name>,
 }
