@@ -71,7 +71,7 @@ impl Context {
             Some(server) => Err(Error::new(
                 ErrorKind::Refused,
                 format!(
-                    "the server at {} has the store: stop it, run this on its machine, and start it again",
+                    "the server at {} is using the store: stop it, run this command on its machine, and start it again",
                     server.url()
                 ),
             )),

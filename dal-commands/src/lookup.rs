@@ -24,7 +24,7 @@ pub(crate) async fn object_at(target: &Target, text: &Name, at: Timestamp) -> Re
     if let Ok(id) = text.as_str().parse()
         && let Ok(info) = target.run(Stat::new(id)).await
     {
-        let late = format!("object {id} was stored only at {}", info.object.stored);
+        let late = format!("object {id} was not stored until {}", info.object.stored);
         return Some(info.object)
             .filter(|object| object.stored <= at)
             .ok_or(Error::new(ErrorKind::NotFound, late));

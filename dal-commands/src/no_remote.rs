@@ -29,7 +29,7 @@ pub(crate) fn find(url: Option<&str>, folder: &Path, _who: &str) -> Result<Optio
     // A server holds a lock on this file for as long as it runs.
     let is_locked = |file: File| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock));
     if File::open(folder.join("server.json")).is_ok_and(is_locked) {
-        return Err(needs_the_whole("a server has the store, so this needs the client"));
+        return Err(needs_the_whole("a server is using the store, so this needs the client"));
     }
     Ok(None)
 }

@@ -189,7 +189,7 @@ fn no_name_makes_export_write_outside_its_folder() {
     desk.dal("export out")
         .exits(1)
         .says("link/through was not exported")
-        .says("no plain relative path");
+        .says("not a plain relative path");
     assert_eq!(desk.tree("outside"), [("untouched".into(), "x".into())].into());
     assert_eq!(
         (desk.tree("out").len(), &desk.tree("out")[std::path::Path::new("plain")][..]),

@@ -80,7 +80,7 @@ impl Command {
         }
         if postponed > 0 {
             output.line(format_args!(
-                "Due, and left for a later run by the budget or after failures: {}.",
+                "Left {} for a later run, because of a limit on reading or of earlier failures.",
                 count(postponed, "copy")
             ));
         }

@@ -98,7 +98,7 @@ impl Command {
         let (roots, store) = (roots.collect::<Result<_>>()?, context.open().await?);
         for path in self.paths.iter().filter(|path| self.paths.len() > 1 && is_empty_folder(path)) {
             terminal::error(format_args!(
-                "{} is empty, as a disk is that is not mounted",
+                "{} is empty. If it is a disk, check that it is mounted",
                 path.display()
             ));
             tally.unread += 1;
@@ -135,7 +135,8 @@ async fn doubts(store: &Target) -> Result<Vec<String>> {
         status.tiers.iter().filter(|tier| tier.role == Role::Preservation && !tier.reachable);
     let away =
         away.map(|tier| format!("tier {} is unreachable, so its copies may be gone", tier.name));
-    let behind = "the index is behind, so these results may be wrong: run `dal rebuild`";
+    let behind =
+        "the index is behind what is stored, so these results may be wrong: run `dal rebuild`";
     Ok(away.chain(status.index_behind.then(|| behind.into())).collect())
 }
 

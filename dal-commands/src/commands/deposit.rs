@@ -76,7 +76,7 @@ impl Command {
                 if let Target::Local(local) = &target {
                     local.ingest.areas().check()?.iter().for_each(terminal::warning);
                     output.line(format_args!(
-                        "`dal serve` or `dal deposit retry {}` ingests it.",
+                        "It is not archived yet. Run `dal deposit retry {}`, or start `dal serve`.",
                         deposit.id
                     ));
                 }

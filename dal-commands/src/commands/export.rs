@@ -98,6 +98,6 @@ impl Command {
 
 fn warn_of(Object { name, id, .. }: &Object) {
     terminal::warning(format_args!(
-        "{name} ({id}) is left out, since it would take the place of a package's file. `dal get {id}` gives it"
+        "{name} ({id}) is left out, since it would take the place of a package's file. To read it, run `dal get {id}`"
     ));
 }

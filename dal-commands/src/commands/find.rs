@@ -78,9 +78,9 @@ impl Command {
         }
         match (results, self.items) {
             (0, true) => terminal::note("No item was found."),
-            (0, false) => {
-                terminal::note("No object was found. --items searches the items' descriptions.")
-            }
+            (0, false) => terminal::note(
+                "No object was found. To search the items' descriptions, add --items.",
+            ),
             _ => {}
         }
         Ok(Exit::Done)

@@ -95,22 +95,22 @@ async fn load(paths: &[PathBuf], reset: bool, context: &Context) -> Outcome {
             .line(format_args!("{path} has {signatures} {kind} signatures, of version {version}."));
         if *skipped > 0 {
             terminal::warning(format_args!(
-                "{path} has {skipped} more, which this DAL does not understand"
+                "{path} has {skipped} more signatures, which this version of DAL cannot use"
             ));
         }
         let newest = if kind == "binary" { loaded.in_use.binary } else { loaded.in_use.container };
         if let Some(newest) = newest.filter(|newest| newest != version) {
             terminal::warning(format_args!(
-                "{path} is not used, since the store has version {newest}: --reset takes that out of use"
+                "{path} is not used, since the store has version {newest}. To use it anyway, load it with --reset"
             ));
         }
         in_use = Some(loaded.in_use);
     }
     let Some(in_use) = in_use else { return Ok(exit) };
     match (in_use.binary, in_use.container) {
-        (None, _) => {
-            terminal::warning("no format can be told until a binary signature file is loaded too")
-        }
+        (None, _) => terminal::warning(
+            "no format can be identified until a binary signature file is loaded too",
+        ),
         (_, None) => terminal::warning(
             "office documents count as zip or OLE2 files until a container signature file is loaded too",
         ),
@@ -118,7 +118,7 @@ async fn load(paths: &[PathBuf], reset: bool, context: &Context) -> Outcome {
     }
     if in_use.binary.is_some() {
         output.line(format_args!(
-            "The store uses {in_use}. `dal formats identify` runs them over the holdings."
+            "The store uses {in_use}. Run `dal formats identify` to apply them to what is stored."
         ));
     }
     Ok(exit)
@@ -132,13 +132,13 @@ fn conclude(done: &Identified, restore: bool, output: &Output) -> Exit {
     ));
     if done.signatures.binary.is_none() {
         terminal::note(
-            "Only media types are told until `dal formats load` has PRONOM's signatures.",
+            "Only media types were identified. For exact formats, load PRONOM's signatures with `dal formats load`.",
         );
     }
     if done.offline > 0 {
         let next = match restore {
             true => "run this again once their restores have ended",
-            false => "--restore has them restored, which may cost money",
+            false => "add --restore to fetch them, which may cost money",
         };
         terminal::warning(format_args!(
             "only a cold tier has {}: {next}",

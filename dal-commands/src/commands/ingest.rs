@@ -168,7 +168,7 @@ pub(super) async fn follow(target: &Target, id: DepositId, output: &Output) -> O
         _ if deposit.status == DepositStatus::Failed => {
             format!("{cause}. Nothing was archived, and deposit {id} keeps the submission")
         }
-        _ => format!("{cause}. Deposit {id} waits: run `dal deposit retry {id}`"),
+        _ => format!("{cause}. Deposit {id} is not finished: run `dal deposit retry {id}`"),
     };
     Err(Error::new(ErrorKind::Refused, message).into())
 }

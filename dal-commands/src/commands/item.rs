@@ -73,7 +73,7 @@ fn show(detail: &ItemDetail, output: &Output) {
     for number in &detail.held_back {
         output.field(
             "held back",
-            format_args!("package {number} is of another source or of a sender who may not publish, and is not published"),
+            format_args!("package {number} is not published, since it came from another source than the item's rights were given for, or from a depositor who may not publish. `dal item publish` includes it"),
         );
     }
     output.table(&detail.item.packages);

@@ -140,7 +140,7 @@ async fn purge(target: &Target, purge: PurgeItem, output: &Output) -> Outcome {
     }
     let places: Vec<_> = purged.pending.iter().map(|tier| tier.as_str()).collect();
     terminal::warning(format_args!(
-        "copies are still pending deletion on {}: purge item {id} again once they are back, and any lock has ended",
+        "copies are still pending deletion on {}: purge item {id} again once those can be reached and any retention lock has ended",
         places.join(", ")
     ));
     Ok(Exit::Incomplete)

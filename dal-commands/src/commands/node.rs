@@ -33,7 +33,7 @@ impl Command {
                 match target.run_with(ForgetNode::new(id), &observer).await?.objects {
                     0 => output.line(format_args!("Node {id} is given up. Nothing was lost with it.")),
                     lost => output.line(format_args!(
-                        "Node {id} is given up. Only it held the {} above: `dal repair --from PATH` heals them from originals, and `dal repair --accept-loss` gives them up.",
+                        "Node {id} is given up. Only it held the {} above. If you have the originals, run `dal repair --from PATH`. Otherwise record the loss with `dal repair --accept-loss`.",
                         count(lost, "object")
                     )),
                 }

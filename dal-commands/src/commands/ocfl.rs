@@ -138,7 +138,7 @@ fn require_outside_store(folder: &Path, context: &Context) -> Outcome<()> {
     match own.find(|path| place.starts_with(path) && !working.starts_with(path)) {
         Some(path) => Err(Error::new(
             ErrorKind::Refused,
-            format!("{} is the store's own: export elsewhere", path.display()),
+            format!("{} is the store's own folder: export elsewhere", path.display()),
         )
         .into()),
         None => Ok(()),
@@ -169,7 +169,7 @@ async fn chosen(
     }
     if ids.is_empty() {
         terminal::warning(
-            "there is no item to export. Objects that were put are no items: `dal export` writes those",
+            "there is no item to export. Files stored with `dal put` belong to no item: use `dal export` for those",
         );
     }
     Ok(ids)

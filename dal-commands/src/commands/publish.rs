@@ -27,7 +27,7 @@ impl Command {
             )
             .await?;
         if run.changes + run.failed == 0 {
-            output.line("The DIP area is in line with today's rights.");
+            output.line("Nothing had to change: the DIP area is in line with the items' rights.");
         }
         run.next
             .into_iter()

@@ -56,7 +56,7 @@ impl Command {
             return Ok(Exit::Done);
         }
         terminal::warning(
-            "copies are still pending deletion: run `dal preserve` or this purge again once their tiers are back, and any lock has ended",
+            "copies are still pending deletion: run `dal preserve` or this purge again once their tiers can be reached and any retention lock has ended",
         );
         Ok(Exit::Incomplete)
     }

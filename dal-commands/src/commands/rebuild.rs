@@ -64,11 +64,11 @@ impl Command {
                 .line(format_args!("See the warnings above for {}.", count(problems, "problem"))),
         }
         if !self.check {
-            output.line("Health now goes by the checks that were on record. `dal audit --all` reads every copy anew.");
+            output.line("Each object's health is based on the checks that were on record. To check every copy now, run `dal audit --all`.");
         }
         if found.read_only && !self.check {
             terminal::warning(
-                "this store is read-only, since another may be the writer. `dal rebuild --take-over` makes it the writer",
+                "this store is read-only, since the original store may still be writing to the tiers. If that one is gone for good, run `dal rebuild --take-over`",
             );
         }
         Ok(Exit::of_counts(found.problems, found.unreachable))

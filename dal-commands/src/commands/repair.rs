@@ -107,7 +107,7 @@ impl Command {
                     Err(error) => return Err(error.into()),
                 });
             }
-            let message = "audits will pass without what is given up: add --yes to go ahead";
+            let message = "once a loss is accepted, audits no longer fail because of it: add --yes to go ahead";
             return Err(Error::new(ErrorKind::Refused, message).into());
         }
         let bar = Bar::new("Recording");

@@ -33,7 +33,7 @@ impl Command {
             Target::Remote(other) => {
                 return Err(Error::new(
                     ErrorKind::Refused,
-                    format!("the server at {} has the store already", other.url()),
+                    format!("the server at {} is already running on this store", other.url()),
                 )
                 .into());
             }

@@ -32,7 +32,7 @@ pub(super) async fn show(store: &Target, info: &ObjectInfo, output: &Output) -> 
     output.field("id", object.id);
     output.field("name", &object.name);
     if info.removed {
-        output.field("removed", "its name is in no listing: `dal rm --undo` brings it back");
+        output.field("removed", "it is hidden from listings: `dal rm --undo` brings it back");
     }
     if !output.json
         && let Some(place) = store.place_of(object).await?
@@ -67,7 +67,7 @@ pub(super) async fn show(store: &Target, info: &ObjectInfo, output: &Output) -> 
     output.field("container", format_args!("{} ({}), {place}", object.container, info.state));
     for copy in &info.copies {
         let state = match (copy.state, info.intact_on.contains(&copy.tier)) {
-            (CopyState::Ok, false) => "only what was left of it",
+            (CopyState::Ok, false) => "holds only the damaged remains of it",
             (CopyState::Corrupt, true) => "intact, in a container that is corrupt elsewhere",
             (state, _) => state.as_str(),
         };

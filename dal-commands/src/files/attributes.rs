@@ -30,7 +30,9 @@ impl Attributes {
             && !keeps_time(file, time)
         {
             let path = path.display();
-            terminal::warning(format_args!("the filesystem cannot date {path} {time:.0}"));
+            terminal::warning(format_args!(
+                "the filesystem cannot give {path} its modification time, {time:.0}"
+            ));
         }
         if let Some(mode) = self.mode
             && let Err(error) = file.set_permissions(Permissions::from_mode(mode.bits()))
@@ -38,7 +40,7 @@ impl Attributes {
         {
             let path = path.display();
             terminal::warning(format_args!(
-                "permission bits could not be set, first those of {path}: {error}"
+                "permission bits could not be set on {path}, and perhaps on later files: {error}"
             ));
         }
     }

@@ -111,13 +111,13 @@ impl Differences {
         ));
         if gone > 0 {
             terminal::note(
-                "What is gone from the source stays in the store. `dal rm` takes names out.",
+                "What is gone from the source stays in the store. To hide it from listings, use `dal rm`.",
             );
         }
         if self.stored_again > 0 {
             let files = count(self.stored_again, "unchanged file");
             terminal::note(format_args!(
-                "Stored {files} again. --skip-existing passes over what is intact in the store."
+                "Stored {files} again. Add --skip-existing to skip files that the store already has intact."
             ));
         }
         Ok(())

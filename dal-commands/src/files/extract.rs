@@ -31,7 +31,10 @@ pub(crate) async fn bag(tar: ByteStream, folder: &Path, progress: &Progress) -> 
         if existed && fs::read_dir(&folder).map_err(at(&folder))?.next().is_some() {
             return Err(Error::new(
                 ErrorKind::Refused,
-                format!("{} is not empty, and a bag holds nothing else", folder.display()),
+                format!(
+                    "{} is not empty: give a new or empty folder for the bag",
+                    folder.display()
+                ),
             ));
         }
         // An existing folder may be a mount point, or the shell's own.
@@ -67,7 +70,7 @@ fn unpack(reader: &mut impl Read, folder: &Folder) -> Result<u64> {
         if !relative.components().all(|part| matches!(part, Component::Normal(_))) {
             return Err(Error::new(
                 ErrorKind::Invalid,
-                format!("the bag has a path that leaves it: {}", relative.display()),
+                format!("the bag has a path that leads outside its folder: {}", relative.display()),
             ));
         }
         let path = folder.place(&relative)?;

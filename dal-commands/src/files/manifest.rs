@@ -21,7 +21,7 @@ pub(crate) fn read(path: &Path) -> Result<Vec<(Name, Digest)>> {
     let mut bytes = Vec::new();
     source.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(at(path))?;
     let parsed = match bytes.len() as u64 > MAX_BYTES {
-        true => Err(Error::new(ErrorKind::Invalid, "a manifest has at most 1 GiB: split it")),
+        true => Err(Error::new(ErrorKind::Invalid, "the manifest is larger than 1 GiB: split it")),
         false => parse(&as_utf8(bytes)),
     };
     parsed.map_err(|error| error.context(path.display()))

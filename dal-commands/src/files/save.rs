@@ -166,7 +166,7 @@ fn relative_path(object: &Object) -> PathBuf {
     if path != object.name.to_bytes() {
         path.extend(format!(".{}", object.id).bytes());
         terminal::warning(format_args!(
-            "{} is no plain relative path, so it is written as {}",
+            "{} is not a plain relative path, so it is written as {}",
             object.name,
             String::from_utf8_lossy(&path)
         ));

@@ -120,7 +120,7 @@ fn a_date_that_cannot_be_kept_gets_a_warning_on_the_way_in_and_out() {
     assert!(text(&desk.item(&deposit)["files"][0]["modified"]).starts_with("9999-12-3"));
     let written = desk.ok("dip far -o dip");
     assert!(
-        written.stderr.contains("cannot date")
+        written.stderr.contains("its modification time")
             || desk.shell("date -ur dip/data/a.txt +%Y").text() == "9999\n"
     );
 }

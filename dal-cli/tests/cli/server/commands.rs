@@ -103,7 +103,7 @@ fn commands_say_the_same_with_a_server_as_without() {
         assert_eq!(without, with);
     }
     served.dal("rebuild").exits(1).says("stop it");
-    served.dal("serve --listen 127.0.0.1:0").exits(1).says("has the store already");
+    served.dal("serve --listen 127.0.0.1:0").exits(1).says("is already running on this store");
 }
 
 #[test]
