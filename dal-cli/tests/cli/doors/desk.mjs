@@ -161,7 +161,7 @@ await (await dip).saveAs("dip.tar");
 await press("link", "Deposits");
 await page.locator("[name=file][type=file]").setInputFiles(["one.txt", "two.txt"]);
 await type("Item name", "Nachlass");
-await page.getByLabel("Publish for").selectOption("Everyone");
+await page.getByLabel("Publish").selectOption("For everyone");
 await page.keyboard.press("Enter");
 await page.getByText("an item of that name exists").waitFor();
 await type("Item name", "Loose");
@@ -206,7 +206,7 @@ const stale = { "X-CSRF-Token": await page.locator("[name=csrf]").first().inputV
 await page.getByLabel("Your group").selectOption("music");
 await press("button", "Switch");
 await heading("Deposits");
-assert.equal(await page.getByLabel("Publish for").count(), 0);
+assert.equal(await page.getByLabel("Publish").count(), 0);
 const fromOldPage = (headers) => fetch("/v1/deposits?name=n", { method: "POST", body: "x", headers }).then(({ status }) => status);
 assert.equal(await page.evaluate(fromOldPage, stale), 403);
 assert.equal((await page.goto(item)).status(), 404);

@@ -71,7 +71,7 @@ fn upload_form(frame: &Frame, caller: &Caller, known: &[Contractor]) -> Markup {
         h2 { "Upload" }
         form #upload action=(frame.href("/v1/deposits")) data-tus=(frame.href(tus::PATH)) data-csrf=(frame.csrf()) data-then=(frame.to("deposits", "")) {
             div.wide.drop {
-                p { "Drop files or a folder here, or choose them. A zip, a tar or a bag is unpacked if it comes alone." }
+                p { "Drop files or a folder here, or choose them. A zip or a tar is unpacked if it is the only file that you upload." }
                 div.fields {
                     label { "Files" input type="file" name="file" multiple; }
                     label { "Or a folder" input type="file" name="folder" webkitdirectory; }
@@ -79,24 +79,25 @@ fn upload_form(frame: &Frame, caller: &Caller, known: &[Contractor]) -> Markup {
                 p #chosen aria-live="polite" {}
             }
             label { "Title" input name="title" maxlength="1000"; }
-            label { "Item name" input name="name" placeholder="The file's or the folder's" maxlength="255"; }
+            label { "Item name" input name="name" placeholder="Same as the file or folder" maxlength="255"; }
             @if caller.contractor.is_none() {
                 label { "Contractor" input name="contractor" placeholder="default" list="contractors" maxlength="100"; }
                 datalist #contractors { @for contractor in known { option value=(contractor) {} } }
             }
-            @if !caller.no_publish { label { "Publish for" select name="publish" {
-                option value="" { "Whom its rights name" }
-                option value="institution" { "The institution" }
-                option value="public,institution" { "Everyone" }
-                option value="none" { "Nobody" }
+            @if !caller.no_publish { label { "Publish" select name="publish" {
+                option value="" { "As the item's rights already say" }
+                option value="institution" { "For the institution" }
+                option value="public,institution" { "For everyone" }
+                option value="none" { "For nobody" }
             } } }
             label { "If the item exists" select name="new" {
                 option value="" { "Add a package to it" }
-                option value="true" { "Deposit nothing" }
+                option value="true" { "Refuse the deposit" }
             } }
-            label { "Code page of old names" input name="encoding" placeholder="Such as cp850" maxlength="40"; }
+            label { "Character set of old file names" input name="encoding" placeholder="Such as cp850" maxlength="40"; }
             div.wide.actions { button.primary { "Deposit" } progress aria-label="Upload" hidden {} output aria-live="polite" {} }
-            p.wide.muted { "A deposit under the name of one of the contractor's items adds a package to that item. Only a new item can be published from here. "
+            p.wide.muted { "The contractor is the institution that an item belongs to. If it already has an item of this name, the deposit adds a package to that item. "
+                "Only a new item can be published from here: publish an existing one from its own page. "
                 "If an upload is cut off, choose the same files again, and it goes on from there." }
             noscript { p.notice.warning { "Uploading needs JavaScript." } }
         }
@@ -114,7 +115,7 @@ fn transfers(frame: &Frame, transfers: &[Transfer]) -> Markup {
     };
     html! { @if !transfers.is_empty() {
         h2 { "In the user area" }
-        (table("Transfers", &["Name", "Contractor", ">Size", "Changed", "Once it is whole"], html! { @for transfer in transfers.iter().take(10 * ROWS) { tr {
+        (table("Transfers", &["Name", "Contractor", ">Size", "Changed", "When it has fully arrived"], html! { @for transfer in transfers.iter().take(10 * ROWS) { tr {
             td.prose { (plain(transfer.file.as_str())) } td { (transfer.contractor) }
             td.number { (transfer.size.map_or("folder".into(), size)) }
             td { @if let Some(modified) = transfer.modified { (time(modified)) } }
@@ -179,7 +180,7 @@ async fn follow(acting: Acting, frame: Frame, Id(id): Id<DepositId>) -> Answer {
     let content = html! {
         (widgets::heading(&frame, ("deposits", "Deposits"), &deposit.name, actions))
         @if let Some(error) = &deposit.error {
-            p.notice.bad role="alert" { strong { @if deposit.is_completed() { "It failed. " } @else { "It waits for another try. " } } (sentence(error)) }
+            p.notice.bad role="alert" { strong { @if deposit.is_completed() { "It failed. " } @else { "It did not finish, and can be retried. " } } (sentence(error)) }
         }
         @for warning in &deposit.warnings { p.notice.warning { (sentence(warning)) } }
         dl.facts {

@@ -81,10 +81,10 @@ async fn section(
     most: usize,
 ) -> Result<Markup> {
     let (when, formats) = match &reading.last {
-        None => return Ok(empty("They are not counted yet.")),
+        None => return Ok(empty("The formats have not been counted yet.")),
         Some((_, Err(error))) => {
             return Ok(
-                html! { p.notice.bad { "They could not be counted: " (sentence(&error.to_string())) } },
+                html! { p.notice.bad { "The formats could not be counted: " (sentence(&error.to_string())) } },
             );
         }
         Some((_, Ok(formats))) if formats.is_empty() => return Ok(empty("There is no file yet.")),
@@ -97,7 +97,7 @@ async fn section(
     }
     let all_misnamed: u64 = formats.iter().map(|format| format.wrong_extensions).sum();
     Ok(html! {
-        (table("Formats", &["Format", "PRONOM id", ">Files", ">Size", ">Guessed"], html! { @for format in formats.iter().take(most) { (row(frame, format)) } }))
+        (table("Formats", &["Format", "PRONOM id", ">Files", ">Size", ">Guessed by extension"], html! { @for format in formats.iter().take(most) { (row(frame, format)) } }))
         p.muted { "Counted at " (time(*when)) ", with every version of each file." }
         @if !misnamed.is_empty() {
             h2 { "Files whose extension contradicts their content" }

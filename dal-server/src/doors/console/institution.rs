@@ -72,8 +72,8 @@ async fn start(
     Query(start): Query<Start>,
 ) -> Answer {
     let next = start.next.as_deref().filter(|next| !next.is_empty()).map_or(Some(START), own_page);
-    let next =
-        next.ok_or_else(|| Problem::bad_request("the return address is no page of this console"))?;
+    let next = next
+        .ok_or_else(|| Problem::bad_request("the return address is not a page of this console"))?;
     let attempt = Attempt::new()?;
     let entrance = institution.provider()?.entrance(&attempt, &format!("{root}{CALLBACK}")).await?;
     let content = format!("{}.{}", attempt.secret, BASE64_URL_SAFE_NO_PAD.encode(next));
@@ -109,7 +109,9 @@ async fn come_back(
 ) -> Answer {
     let provider = institution.provider()?;
     let stale = || {
-        Problem::bad_request("the state is not that of this browser's last sign-in: start again")
+        Problem::bad_request(
+            "this answer does not belong to the latest sign-in from this browser: start again",
+        )
     };
     let (attempt, next) =
         attempt_in(&headers).filter(|(own, _)| own.has_state(&said.state)).ok_or_else(stale)?;

@@ -91,7 +91,7 @@ async fn item(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
             (files(&frame, &detail.files), formats_of(&detail.files), detail.events)
         })?,
         false => (
-            empty("There are too many to list here. Each package above leads to its own."),
+            empty("There are too many files to list here. Open a package above to see its files."),
             String::new(),
             ingest.item_events(id).await?,
         ),
@@ -115,7 +115,7 @@ async fn item(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
             dt { "Rights" } dd #rights {
                 @if rights.is_empty() { "It is published for nobody." }
                 @for right in &rights { div { (plain(right.describe())) } }
-                @for number in &held_back { div { "These do not speak for package " (number) ", which waits until someone publishes the item." } }
+                @for number in &held_back { div { "These rights do not cover package " (number) ". Its files stay unpublished until someone publishes the item again." } }
             }
         }
         (corrections::offered(&frame, &item, &rights))

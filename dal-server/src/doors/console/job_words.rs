@@ -20,11 +20,15 @@ pub(super) fn purpose(kind: &str) -> &'static str {
         "purge" => "A person has asked that objects be destroyed in every copy.",
         "purge_item" => "A person has asked that an item be destroyed in every copy.",
         "add_tier" | "replace_tier" => "A new tier gets a copy of every container.",
-        "retire_tier" => "A tier is taken out of use, once the others are known to suffice.",
-        "check_rebuild" => {
-            "A drill: the index is made anew from the containers, and compared with the one in use."
+        "retire_tier" => {
+            "A tier is taken out of use, once the other tiers are known to hold enough good copies."
         }
-        "publish" => "The DIP area is brought in line with today's rights.",
+        "check_rebuild" => {
+            "This tests that the index could be rebuilt: a temporary one is made from the containers, and compared with the one in use."
+        }
+        "publish" => {
+            "The DIP area, where published files are kept, is updated to match each item's rights."
+        }
         "identify" => {
             "Files are matched with PRONOM's signatures, so that their formats are known."
         }
@@ -41,7 +45,11 @@ pub(super) fn outcome(job: &Job) -> String {
         _ => format!(" {} {rest}.", of(field, noun)),
     };
     let unchecked = if_any("incomplete", "copy", "could not be reached")
-        + &if_any("postponed", "copy", "must wait for a tier's budget");
+        + &if_any(
+            "postponed",
+            "copy",
+            "must wait for a later run, because of a limit on reading or of earlier failures",
+        );
     let copies = total("ok") + total("damaged");
     match job.kind.as_str() {
         "preserve" if total("containers") + total("waiting") == 0 => {
@@ -99,7 +107,7 @@ pub(super) fn outcome(job: &Job) -> String {
         "publish" => format!(
             "It made or removed {}.{}",
             of("changes", "folder"),
-            if_any("failed", "item", "could not be brought in line")
+            if_any("failed", "item", "could not be updated")
         ),
         _ => "It ran to its end.".into(),
     }

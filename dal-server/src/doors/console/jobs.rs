@@ -23,7 +23,11 @@ use crate::wire::{Answer, Problem};
 const KINDS: [(&str, &str, &str); 4] = [
     ("preserve", "Preserve", "Copies what is in staging to every tier, and reads each copy back."),
     ("audit", "Audit what is due", "Reads the copies whose check is due. It changes none."),
-    ("audit-all", "Audit everything", "Reads every copy, within each tier's budget."),
+    (
+        "audit-all",
+        "Audit everything",
+        "Reads every copy, up to any limit on reading that a tier has.",
+    ),
     ("repair", "Repair", "Heals damaged and missing copies from good ones."),
 ];
 
@@ -32,7 +36,7 @@ const TOTALS: [(&str, &str); 9] = [
     ("ok", "Good copies"),
     ("damaged", "Damaged copies"),
     ("incomplete", "Unreachable or offline"),
-    ("postponed", "Past the budget"),
+    ("postponed", "Left for a later run"),
     ("unknown", "Unknown containers"),
     ("containers", "Containers"),
     ("objects", "Objects"),

@@ -30,7 +30,7 @@ fn way_on(id: ObjectId, accepted: Option<&Acceptance>) -> Markup {
             None => "No copy has this file intact. A repair looks for its bytes everywhere in the store. ",
         }
         "If you have the original, " code { "dal repair --from PATH" } " heals it."
-        @if accepted.is_none() { " Otherwise " code { "dal repair --accept-loss " (id) " --reason TEXT --yes" } " gives it up." }
+        @if accepted.is_none() { " Otherwise " code { "dal repair --accept-loss " (id) " --reason TEXT --yes" } " records that it is lost." }
     } }
 }
 

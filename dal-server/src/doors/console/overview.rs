@@ -20,8 +20,13 @@ const LISTED: usize = 20;
 pub(super) fn routes() -> Vec<Route> {
     vec![
         route("GET /", Own(Role::Read), overview, "The web console").gives_nothing(303),
-        route("GET /console/overview", Own(Role::Read), overview, "The same, also under a prefix")
-            .gives_nothing(303),
+        route(
+            "GET /console/overview",
+            Own(Role::Read),
+            overview,
+            "The console's overview, at an address that also works under a path prefix",
+        )
+        .gives_nothing(303),
     ]
 }
 
@@ -108,8 +113,8 @@ fn verdict(frame: &Frame, status: &Status) -> Markup {
         _ if status.accepted_losses > 0 => (
             Tone::Neutral,
             format!(
-                "Everything is safe but {}",
-                counted(status.accepted_losses, "accepted lost object")
+                "Everything is safe, except for {} whose loss was accepted",
+                counted(status.accepted_losses, "object")
             ),
         ),
         _ => (Tone::Good, "Everything is safe".into()),

@@ -77,7 +77,7 @@ async fn page(
             } } }))
         }
         (more(next, &[]))
-        p.muted { "This goes by the items' rights, which the DIP area follows." }
+        p.muted { "This list shows what the items' rights allow. The published files themselves are in the DIP area, a folder that DAL keeps in step with those rights." }
     };
     Ok(frame.page("Published", content))
 }
@@ -103,7 +103,7 @@ async fn soon(acting: &Acting, frame: &Frame, embargoes: &Embargoes) -> Result<M
     let (ingest, now) = (acting.ingest()?, acting.store().now());
     let reading = embargoes.read(now, walk(ingest.clone(), now)).await;
     let (when, ends) = match &reading.last {
-        None => return Ok(live(true, empty("They are being looked for."))),
+        None => return Ok(live(true, empty("Looking for embargoes…"))),
         Some((_, Err(error))) => {
             return Ok(html! { p.notice.bad { (sentence(&error.to_string())) } });
         }

@@ -31,7 +31,8 @@ fn day(text: &str, later: i32) -> Answer<Option<Timestamp>> {
     let start = || {
         TimeZone::UTC.to_timestamp(text.trim().parse::<Date>()?.checked_add(later.days())?.into())
     };
-    let wrong = |_| Problem::bad_request(format!("{text:?} is no day: write one like 2031-05-01"));
+    let wrong =
+        |_| Problem::bad_request(format!("{text:?} is not a date: write one like 2031-05-01"));
     (!text.is_empty()).then(start).transpose().map_err(wrong)
 }
 

@@ -17,7 +17,7 @@ use crate::{NewToken, Role, Token, TokenOptions, Tokens};
 const ROLES: [(Role, &str); 4] = [
     (Role::Read, "reads and lists"),
     (Role::Deposit, "also deposits"),
-    (Role::Write, "also puts and corrects"),
+    (Role::Write, "also stores files and corrects items"),
     (Role::Admin, "may do everything"),
 ];
 
@@ -95,7 +95,7 @@ fn fields() -> Markup {
         label { "Role" select name="role" { @for (role, meaning) in ROLES { option value=(role) { (role) ": " (meaning) } } } }
         label { "Only for the contractor" input name="contractor" placeholder="All" maxlength="100"; }
         label { "Days until it ends" input type="number" name="days" min="1" max="36500" placeholder="Never"; }
-        label.check { input type="checkbox" name="publish"; "It may publish, as an admin always may" }
+        label.check { input type="checkbox" name="publish"; "It may publish items (an admin token always may)" }
         label.check { input type="checkbox" name="s3"; "It is also an S3 key" }
         div.wide.actions { button.primary { "Make the token" } }
     }

@@ -72,7 +72,7 @@ pub(super) fn lost_files(frame: &Frame, files: &[LostFile]) -> Markup {
             td.prose { @if let Some(place) = item { a href=(frame.to("items", place.id)) { (plain(&place.name)) } } }
             td.prose { @match &loss.accepted {
                 Some(word) => { "Accepted by " (who(&word.who)) ": " (plain(&word.reason)) },
-                None => (Tone::Bad.badge("needs one")),
+                None => (Tone::Bad.badge("not decided yet")),
             } }
         } } }))
     } }

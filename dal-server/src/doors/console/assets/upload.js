@@ -55,7 +55,7 @@ async function deposit(form, entries, tell) {
     tell(`${Math.floor(share * 100)}%${isWaiting ? ". The server is out of reach, and this goes on once it is back." : ""}`, share);
   });
 
-  tell("Making it safe…", 1);
+  tell("Saving the deposit…", 1);
   const query = new URLSearchParams({ ...fields, ...said, upload });
   // Publishing would also open all that an item has already, which nobody has seen here.
   const publishes = fields.publish && fields.publish !== "none";

@@ -26,7 +26,7 @@ async fn ask(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
     let subject = Subject::new(acting, frame, id).await?;
     let (item, is_untitled) = (&subject.item, subject.item.title().is_none());
     let fields = html! {
-        p.muted { "Put each of several values on its own line. A field that you empty is taken away. If the item is published, so is its description." }
+        p.muted { "If a field has several values, put each on its own line. To remove a field, empty it. If the item is published, so is its description." }
         @for (key, value) in &item.meta {
             label { (plain(key)) textarea name="kept" rows=(value.lines().count().clamp(1, 8)) { (value) } }
         }
@@ -65,7 +65,7 @@ fn changes(id: ItemId, meta: &Metadata, fields: &Fields) -> Result<DescribeItem>
         let is_same = |own: &String| own.to_lowercase() == key.to_lowercase();
         if key.is_empty() || meta.keys().chain(changes.set.keys()).any(is_same) {
             return Err(invalid(format!(
-                "the value {value:?} needs a field with a name of its own: go back, and give it one"
+                "the value {value:?} needs a field name that is not used yet: go back, and give it one"
             )));
         }
         changes.set.insert(key, value);

@@ -150,12 +150,12 @@ async fn ask_contractor(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Ans
     let fields = html! {
         label { "New contractor" input name="contractor" list="contractors" required maxlength="100"; }
         datalist #contractors { @for contractor in ingest.contractors().await? { option value=(contractor) {} } }
-        p { "The contractor " strong { (subject.item.contractor) } " then reaches nothing of it, and the new one all of it." }
+        p { "The contractor " strong { (subject.item.contractor) } " loses all access to this item, and the new contractor gets access to all of it." }
     };
     let exposures = ingest.exposure(id).await?;
     let content = html! {
         @if !exposures.is_empty() {
-            p.notice.warning { "It stays published, under the new contractor. What is for the institution is then for the new one's people." }
+            p.notice.warning { "It stays published, under the new contractor. Files that are published for the institution will then be for the new contractor's institution." }
             (publishing::listed(&subject.frame, &exposures, 0, &[]))
         }
         (subject.form("move", fields, html! { button.primary { "Move" } }))

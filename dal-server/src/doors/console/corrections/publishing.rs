@@ -134,9 +134,9 @@ async fn ask(
             p.notice.warning { (widgets::audience(right.audience)) " gets nothing, since the item's premis.xml forbids it." }
         }
         @for own in before.iter().filter(|own| gets(own.audience).is_none_or(|then| then.start > own.start)) {
-            p.notice.warning { (widgets::audience(own.audience)) " loses what it is granted today." }
+            p.notice.warning { (widgets::audience(own.audience)) " loses the access that is granted today." }
         }
-        @for number in ingest.held_back(id).await? { p.notice.warning { "Package " (number) " was held back, and goes out too." } }
+        @for number in ingest.held_back(id).await? { p.notice.warning { "Package " (number) " was held back from publication until now, and would be published too." } }
         (listed(&subject.frame, &after, choice.after, &choice.pairs()))
         @if !subject.item.meta.is_empty() { h2 { "Its description goes with them" } (widgets::description(&subject.item)) }
         (subject.form("publish", fields, html! { button.primary { "Publish these files" } }))
@@ -171,7 +171,7 @@ async fn ask_withdrawal(
     // An item with a fault must still be possible to withdraw.
     let exposures = subject.acting.ingest()?.exposure(id).await;
     let content = html! {
-        p { "Its files leave the DIP area, and no embargo opens them. They stay in the archive, and can be published again." }
+        p { "Its files are removed from the DIP area, where published files are kept, and will not be published when an embargo ends. They stay in the archive, and can be published again." }
         (subject.form("withdraw", html! {}, html! { button.primary { "Withdraw it" } }))
         @match exposures {
             Ok(exposures) => (listed(&subject.frame, &exposures, choice.after, &[])),

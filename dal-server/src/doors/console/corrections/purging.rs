@@ -49,7 +49,7 @@ async fn ask(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
     let first = first_objects(acting, item).await?;
     let fields = html! {
         label { "Reason" input name="reason" required maxlength="500"; }
-        p.muted { "The reason is kept for ever, so leave out what must not be." }
+        p.muted { "The reason is kept for ever, so leave out anything confidential." }
         label { "Type the word purge" input name="word" required pattern="purge" autocomplete="off"; }
     };
     let content = html! {
@@ -60,7 +60,7 @@ async fn ask(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
         }
         h2 { "Packages" } (items::packages(frame, &item.packages))
         h2 { "Objects" } (objects::rows(acting, frame, &[], &first).await?)
-        @if first.len() >= ROWS { p.muted { "These are the first. Each package above leads to all of its own." } }
+        @if first.len() >= ROWS { p.muted { "Only the first files are listed. Open a package above to see all of its files." } }
         (subject.form("purge", fields, html! { button.danger { "Purge for good" } }))
     };
     Ok(subject.page("Purge", content))
