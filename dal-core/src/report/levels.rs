@@ -64,26 +64,66 @@ fn outside(level: u8, asks: &'static str) -> Row {
     (level, asks, Outside, "DAL has no record of this.".into())
 }
 
+/// A sentence for each number of copies that any object has, each followed by a space.
+fn copies_in_words(evidence: &Evidence) -> String {
+    let mut words = String::new();
+    for (&copies, objects) in &evidence.by_copies {
+        let verb = if objects.count == 1 { "has" } else { "have" };
+        let copies = match copies {
+            0 => String::from("no good copy"),
+            _ => counted(copies as u64, "good copy"),
+        };
+        words += &format!("{} {verb} {copies}. ", counted(objects.count, "preserved object"));
+    }
+    words
+}
+
+fn sites_in_words(evidence: &Evidence) -> String {
+    if evidence.status.tiers.iter().all(|tier| tier.site.is_none()) {
+        return "No tier states its site.".into();
+    }
+    match evidence.least.map(|least| least.sites as u64) {
+        None => "Nothing is preserved yet.".into(),
+        Some(0) => "Not every object has a good copy on a tier that states its site.".into(),
+        Some(sites) => format!("{} is kept at {} or more.", each(evidence), counted(sites, "site")),
+    }
+}
+
+fn media_in_words(evidence: &Evidence) -> String {
+    if evidence.status.tiers.iter().all(|tier| tier.media.is_none()) {
+        return "No tier states its kind of media.".into();
+    }
+    match evidence.least.map(|least| least.media as u64) {
+        None => "Nothing is preserved yet.".into(),
+        Some(0) => "Not every object has a good copy on a tier that states its media.".into(),
+        Some(kinds) => {
+            format!("{} is on at least {} of media.", each(evidence), counted(kinds, "kind"))
+        }
+    }
+}
+
+/// The objects that `Evidence::least` speaks of.
+fn each(evidence: &Evidence) -> &'static str {
+    match evidence.status.accepted_losses {
+        0 => "Each preserved object",
+        _ => "Apart from accepted losses, each preserved object",
+    }
+}
+
 fn storage(evidence: &Evidence) -> Vec<Row> {
     let Spread { copies, sites, media } = evidence.least.unwrap_or_default();
     let (tiers, waiting) = (&evidence.status.tiers, evidence.status.unpreserved_objects);
     let complete = if waiting == 0 { Shown } else { Partly };
     let mut spread = match evidence.least {
-        Some(_) => format!(
-            "Each preserved object has at least {} and {}.",
-            counted(copies as u64, "good copy"),
-            counted(sites as u64, "stated site")
-        ),
+        Some(_) => format!("{}{}", copies_in_words(evidence), sites_in_words(evidence)),
         None => "Nothing is preserved yet.".into(),
     };
     if waiting > 0 {
-        spread += &format!(" Only in staging: {}.", counted(waiting, "object"));
+        spread +=
+            &format!(" Not preserved yet, and still in staging: {}.", counted(waiting, "object"));
     }
     let threats = format!("{spread} DAL does not know what threatens each site.");
-    let kinds = format!(
-        "Each preserved object is on at least {} of media.",
-        counted(media as u64, "stated kind")
-    );
+    let kinds = media_in_words(evidence);
     let described = tiers.iter().filter(|tier| tier.media.is_some()).count();
     let documented = format!("Tiers that state their media: {described} of {}.", tiers.len());
     vec![
@@ -107,13 +147,23 @@ fn storage(evidence: &Evidence) -> Vec<Row> {
             format!("{spread} DAL does not know how far apart the sites are."),
         ),
         outside(2, "A record of what the storage needs in order to work"),
-        (3, "One copy where other disasters threaten", Partly.when(sites >= 2), threats.clone()),
+        (
+            3,
+            "One copy in a place that faces different disasters",
+            Partly.when(sites >= 2),
+            threats.clone(),
+        ),
         (3, "One copy on another kind of media", complete.when(media >= 2), kinds.clone()),
         outside(3, "Storage and media are watched for obsolescence"),
-        (4, "Three copies, each where other disasters threaten", Partly.when(sites >= 3), threats),
         (
             4,
-            "Storage so varied that no one failure takes all",
+            "Three copies, in places that each face different disasters",
+            Partly.when(sites >= 3),
+            threats,
+        ),
+        (
+            4,
+            "Storage so varied that no single failure destroys every copy",
             Partly.when(media >= 2 && sites >= 2),
             kinds,
         ),
@@ -122,14 +172,14 @@ fn storage(evidence: &Evidence) -> Vec<Row> {
 }
 
 fn integrity(evidence: &Evidence) -> Vec<Row> {
-    let Evidence { status, reading, services, least, .. } = evidence;
+    let Evidence { status, reading, services, .. } = evidence;
     let (held, due): (u64, u64) = (
         status.tiers.iter().map(|tier| tier.copies).sum(),
         status.tiers.iter().map(|tier| tier.due).sum(),
     );
     let audited: u64 = reading.values().map(|tier| tier.audited.count).sum();
     let audits = format!(
-        "Audits read {} in the period. Overdue today: {due} of {held}.",
+        "Audits read {} in the period. Copies that are overdue for an audit today: {due} of {held}.",
         counted(audited, "copy")
     );
     let regular = if due == 0 { Shown } else { Partly };
@@ -137,9 +187,11 @@ fn integrity(evidence: &Evidence) -> Vec<Row> {
     let steps = if services.is_empty() {
         "No ingest services are configured.".into()
     } else {
-        format!("Deposits pass through: {}. Each step leaves an event.", services.join(", "))
+        format!(
+            "Each deposit goes through these steps, and each step is recorded: {}.",
+            services.join(", ")
+        )
     };
-    let sites = least.map_or(0, |least| least.sites);
     let (incidents, lost) = (&evidence.incidents, status.lost_objects);
     let healing = format!("{} Objects that are lost today: {lost}.", incidents.summary());
     let healed = match (incidents.with(Outcome::Repaired), incidents.with(Outcome::Open) + lost) {
@@ -148,16 +200,16 @@ fn integrity(evidence: &Evidence) -> Vec<Row> {
         _ => Partly,
     };
     vec![
-        (1, "Checksums that come with content are verified", if validates { Shown } else { Partly }, format!("A put with a wrong stated checksum stores nothing. {steps}")),
+        (1, "Checksums that come with content are verified", if validates { Shown } else { Partly }, format!("A file that is put with a checksum is stored only if it matches. {steps}")),
         (1, "Checksums are made for content that has none", Shown, "Each object and each container has a SHA-256.".into()),
-        (1, "Content is scanned for viruses, and set apart if need be", Outside, format!("DAL has no scanner, and can run one as a step. {steps}")),
+        (1, "Content is scanned for viruses, and set apart if need be", Outside, format!("DAL has no virus scanner of its own, but can run one as a step of each deposit. {steps}")),
         (2, "Checksums are verified whenever content is copied or moved", Shown.when(held > 0), "The table of methods above says how each new copy was confirmed.".into()),
         outside(2, "Original media are read through write blockers"),
-        (2, "Checksums are also kept apart from the content", Partly, format!("The index has them, and so has each copy, at {}. DAL does not know where the index is kept.", counted(sites as u64, "stated site"))),
+        (2, "Checksums are also kept apart from the content", Partly, format!("The checksums are in the store's index, and also with each copy. {} DAL does not know where the index is kept.", sites_in_words(evidence))),
         (3, "Checksums are verified at fixed intervals", regular.when(audited > 0), audits.clone()),
-        (3, "Checks and their results are documented", Shown.when(held > 0), "Each is a record in a container, with its time, method and result, and who asked.".into()),
+        (3, "Checks and their results are documented", Shown.when(held > 0), "Each check is recorded in a container, with its time, method and result, and who asked for it.".into()),
         (3, "Checksums can be audited on demand", Shown.when(audited > 0), audits),
-        (4, "Checksums are verified when something has happened", Partly, "Every read, repair and change of media verifies what it touches. Other events need an audit to be started.".into()),
+        (4, "Checksums are verified when something has happened", Partly, "Every read, repair and change of media verifies what it touches. After any other event, someone must start an audit.".into()),
         (4, "Damaged content is replaced or repaired", healed, healing),
     ]
 }

@@ -24,6 +24,11 @@ pub(super) fn render(evidence: &Evidence) -> Markup {
             body { main {
                 h1 { "Evidence of preservation" }
                 p.lead { "This page shows what the store's own records say. It certifies nothing." }
+                p {
+                    "An object is one stored file. Objects are packed into containers, which are tar files. A container waits in staging until it "
+                    "is preserved, which means copied to the tiers: the disks or cloud services that keep it. An audit reads those copies again, and "
+                    "compares them with their SHA-256 checksums."
+                }
                 dl.facts {
                     dt { "Store" } dd { code { (status.store) } }
                     dt { "Period" } dd { (time(period.start)) " to " (time(period.end)) }
@@ -40,10 +45,10 @@ pub(super) fn render(evidence: &Evidence) -> Markup {
                 (reading(evidence))
                 (incidents(evidence))
                 (purges(evidence))
-                h2 { "Beside the NDSA Levels of Digital Preservation" }
+                h2 { "Compared with the NDSA Levels of Digital Preservation" }
                 p {
-                    "The practices are those of the storage and integrity rows of version 2.0 (2019), by the "
-                    "National Digital Stewardship Alliance, in shorter words. Sites and media are as the configuration states them."
+                    "The National Digital Stewardship Alliance (NDSA) recommends these practices, in four levels. They are the storage and integrity rows of "
+                    "version 2.0 (2019), in shorter words. Each tier's site and media are taken from the store's configuration, and DAL cannot verify them."
                 }
                 (practices("Storage", evidence.storage_levels()))
                 (practices("Integrity", evidence.integrity_levels()))
@@ -113,7 +118,7 @@ fn explain(method: CheckMethod) -> &'static str {
             "The cloud service confirmed the SHA-256 of each part as it arrived"
         }
         CheckMethod::Inventory => "The copy was seen in the tier's listing",
-        _ => "A read of one object met damage",
+        _ => "Damage was found while one object was being read",
     }
 }
 
@@ -126,7 +131,7 @@ fn reading(evidence: &Evidence) -> Markup {
     };
     html! {
         h2 { "What was really read in the period" }
-        p { "A copy counts as read only if every byte of it came from its medium and was hashed. Sizes are those of today's containers." }
+        p { "A copy counts as read only if every byte of it came from its medium and was hashed. Only containers that the store still holds today are counted." }
         (table("Reading by tier", &["Tier", "Audit interval", ">Held", ">Read at least once", ">Of that, by an audit", ">Checks left incomplete"], html! {
             @for (tier, reading) in &evidence.reading { tr {
                 th scope="row" { (tier) } td { (interval(tier).unwrap_or_default()) } td.number { (size(reading.held.bytes)) }
@@ -199,7 +204,7 @@ fn incidents(Evidence { incidents, .. }: &Evidence) -> Markup {
 
 fn cut(total: u64) -> String {
     if total > MAX_LISTED as u64 {
-        format!(" {MAX_LISTED} are listed here, and all in the PREMIS report.")
+        format!(" Only {MAX_LISTED} are listed here. The PREMIS report has all of them.")
     } else {
         String::new()
     }
