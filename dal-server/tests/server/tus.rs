@@ -83,7 +83,7 @@ async fn what_is_wrong_is_refused_and_moves_no_offset() {
     let begin = || sender.ask("POST", "/v1/tus");
     site.ask("POST /v1/tus").header("upload-length", 1).gets_refused(412, "Tus-Resumable").await;
     begin().gets_refused(400, "Upload-Length").await;
-    begin().header("upload-length", "-1").gets_refused(400, "no number").await;
+    begin().header("upload-length", "-1").gets_refused(400, "not a number").await;
     begin().header("upload-length", 5u64 << 40).gets_refused(413, "4 TiB").await;
     begin()
         .header("upload-length", 1)

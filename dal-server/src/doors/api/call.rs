@@ -108,9 +108,8 @@ impl Arguments {
         let mut id = None;
         if shape.has_id {
             let Id(text) = Id::<String>::from_request_parts(&mut parts, api).await?;
-            let wrong = |_| {
-                Problem::bad_request(format!("{text:?} is not the id of anything: ids are UUIDs"))
-            };
+            let wrong =
+                |_| Problem::bad_request(format!("{text:?} is not a valid id: ids are UUIDs"));
             id = Some(Uuid::try_parse(text.trim()).map_err(wrong)?);
         }
         if shape.has_body {

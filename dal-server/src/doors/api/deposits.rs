@@ -29,12 +29,12 @@ pub(super) fn routes() -> Vec<Route> {
             "POST /v1/deposits",
             deposit,
             create,
-            "Deposit a submission. It is safe once this answers, and is ingested afterwards",
+            "Deposit a submission. It is on the server's disk once this answers, and is ingested afterwards",
         )
         .query::<DepositQuery>()
         .header(
             "Dal-Meta",
-            "The item's description, encoded as a query is: `title=Letters&year=1871`.",
+            "The item's description, encoded like a URL's query: `title=Letters&year=1871`.",
         )
         .header("Dal-Mode", "The file's permission bits, such as `755`.")
         .takes_upload("application/octet-stream")
@@ -51,7 +51,7 @@ pub(super) fn routes() -> Vec<Route> {
         .query::<Whose>()
         .takes_upload("application/octet-stream")
         .gives::<StagedFile>(201),
-        Route::new("GET /v1/transfers", deposit, transfers, "What is in the user area")
+        Route::new("GET /v1/transfers", deposit, transfers, "List the transfers in the user area")
             .query::<Whose>()
             .gives_list::<Transfer>(200),
         Route::new(

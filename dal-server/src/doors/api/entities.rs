@@ -41,7 +41,7 @@ pub(super) fn routes() -> Vec<Route> {
             "GET /v1/entities/{entity}",
             read,
             get,
-            "An entity and those that go with it, as a DCP document. Percent-encode the id",
+            "An entity, alone or with related ones, as a DCP document. Percent-encode the id",
         )
         .query::<DipQuery>()
         .gives_bytes(200, XML),

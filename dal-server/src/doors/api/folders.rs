@@ -26,7 +26,7 @@ pub(super) fn routes() -> Vec<Route> {
             "POST /v1/folders",
             Own(Role::Write),
             put,
-            "Record folders, which are no objects",
+            "Record folders, such as empty ones, so that an export can make them again",
         )
         .takes::<NewFolders>()
         .gives_nothing(204),

@@ -15,7 +15,7 @@ pub(super) fn routes() -> Vec<Route> {
             "POST /v1/formats/signatures",
             Whole(Role::Admin),
             load,
-            "Keep one of DROID's signature files, binary or container, gzipped or not",
+            "Load a PRONOM signature file for DROID, binary or container, gzipped or not",
         )
         .takes_upload("application/octet-stream")
         .gives::<SignatureFile>(200),

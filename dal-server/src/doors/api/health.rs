@@ -26,9 +26,9 @@ const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset
 pub(super) fn routes() -> Vec<Route> {
     let read = Whole(Role::Read);
     vec![
-        Route::new("GET /healthz", Anyone, async || "ok\n", "Whether the process answers")
+        Route::new("GET /healthz", Anyone, async || "ok\n", "Whether the server is running")
             .gives_bytes(200, "text/plain"),
-        Route::new("GET /readyz", Anyone, ready, "Whether its index answers too")
+        Route::new("GET /readyz", Anyone, ready, "Whether the server can reach its index")
             .gives_bytes(200, "text/plain"),
         Route::new("GET /v1/containers", read, containers, "List the containers, oldest first")
             .query::<ContainerQuery>()

@@ -30,7 +30,7 @@ pub(super) fn routes() -> Vec<Route> {
     let read = Own(Role::Read);
     let resumable = |route: Route| {
         route
-            .header("Range", "One range of bytes. Several give the whole tar.")
+            .header("Range", "One range of bytes. A request for several ranges gets the whole tar.")
             .header("If-Range", "An ETag. It changes whenever a byte of the tar does.")
             .header("If-Match", "An ETag.")
             .header("If-None-Match", "An ETag.")
@@ -46,12 +46,17 @@ pub(super) fn routes() -> Vec<Route> {
             "GET /v1/items/{id}/dip",
             read,
             dip,
-            "An item's files as a bag in a tar",
+            "An item's current files (its DIP), as a BagIt bag in a tar",
         ))
         .query::<DipQuery>(),
         Route::new("GET /v1/items/{id}/ocfl", read, ocfl, "An item as an OCFL object in a tar")
             .gives_bytes(200, TAR),
-        resumable(Route::new("GET /v1/aips/{*address}", read, aip, "A package as a bag in a tar")),
+        resumable(Route::new(
+            "GET /v1/aips/{*address}",
+            read,
+            aip,
+            "One package (an AIP), as a BagIt bag in a tar",
+        )),
     ]
 }
 

@@ -35,7 +35,7 @@ pub(super) fn routes() -> Vec<Route> {
             "GET /v1/jobs/{id}/output",
             write,
             output,
-            "What a job has reported. It waits a moment for more",
+            "What a job has reported so far. The request waits briefly for more",
         )
         .query::<OutputQuery>()
         .gives::<Output>(200),

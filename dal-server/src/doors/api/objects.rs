@@ -32,8 +32,8 @@ pub(super) fn routes() -> Vec<Route> {
         Route::new("POST /v1/objects", Own(Role::Write), put, "Store an object")
             .query::<PutQuery>()
             .takes_upload("application/octet-stream")
-            .header("Idempotency-Key", "For a day, a repeat with this key gives the same object.")
-            .header("Dal-Meta", "Metadata, encoded as a query is: `creator=Smith&year=1871`.")
+            .header("Idempotency-Key", "For a day, a retry with this key returns the first object.")
+            .header("Dal-Meta", "Metadata, encoded like a URL's query: `creator=Smith&year=1871`.")
             .header("Dal-Mode", "The file's permission bits, such as `755`.")
             .gives::<Object>(201),
         Route::new(

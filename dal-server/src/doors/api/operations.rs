@@ -29,21 +29,21 @@ calls! {
     "GET /v1/objects/{id}/info", Own(Read) => Stat, 200 ObjectInfo;
     /// The history of an object or a container
     "GET /v1/objects/{id}/log", Own(Read) => Log, 200 [Event];
-    /// The item that an object is of
+    /// The item that an object belongs to
     "GET /v1/objects/{id}/item", Own(Read) => PlaceOf, 200 Membership;
-    /// Whether files are stored, and how safely
+    /// Whether files with these names and digests are stored, and how safely
     "POST /v1/compare", Own(Read) => Compare, 200 [Comparison];
     /// Lost objects, each with its item. `GET /v1/objects?health=lost` lists them all, in pages
     "GET /v1/losses", Own(Read) => ListLosses, 200 [LostFile];
 
     /// The holdings by format
     "GET /v1/formats", Own(Read) => ListFormats, 200 [FormatHolding];
-    /// Take every signature file out of use
+    /// Stop using all of the PRONOM signature files that were loaded
     "DELETE /v1/formats/signatures", Whole(Admin) => ResetSignatures, 200 SignatureVersions;
 
-    /// The newest object of a name
+    /// The newest object that has this name
     "GET /v1/names", Own(Read) => Resolve, 200 Object;
-    /// Each put, amendment and removal under a name
+    /// The versions, metadata changes and removals of a name
     "GET /v1/names/history", Own(Read) => NameHistory, 200 [NameEvent];
     /// The one item that has a name or a persistent identifier
     "GET /v1/names/item", Own(Read) => ResolveItem, 200 Item;
@@ -55,25 +55,25 @@ calls! {
     "POST /v1/find/items", Own(Read) => FindItems, 200 FoundItems;
     /// Amend an object's metadata
     "POST /v1/objects/{id}/meta", Own(Write) => Amend, 200 ObjectInfo;
-    /// Take names out of listings, or bring them back. Their objects stay
+    /// Hide names from listings, or bring them back. Their objects are kept
     "POST /v1/names/remove", Own(Write) => RemoveNames, 200 NamesChanged;
 
     /// The transactions that are open or prepared
     "GET /v1/transactions", Own(Write) => ListTransactions, 200 [Transaction];
     /// A transaction, in any state
     "GET /v1/transactions/{id}", Own(Write) => GetTransaction, 200 Transaction;
-    /// End the adding of objects. It then never expires
+    /// Close a transaction to further objects. It then never expires
     "POST /v1/transactions/{id}/prepare", Own(Write) => Prepare, 200 Transaction;
-    /// Make its objects permanent. Safe to repeat
+    /// Make a transaction's objects permanent. Safe to repeat
     "POST /v1/transactions/{id}/commit", Own(Write) => Commit, 200 Transaction;
-    /// Discard its objects. Safe to repeat
+    /// Discard a transaction's objects. Safe to repeat
     "POST /v1/transactions/{id}/rollback", Own(Write) => Rollback, 200 Transaction;
 
     /// A deposit's status and steps
     "GET /v1/deposits/{id}", Own(Read) => GetDeposit, 200 DepositInfo;
     /// Start a failed deposit again
     "POST /v1/deposits/{id}/retry", Own(Deposit) => RetryDeposit, 202 DepositInfo;
-    /// Forget a deposit that has ended. The archive does not change
+    /// Delete the record of a finished or failed deposit. What was archived stays archived
     "DELETE /v1/deposits/{id}", Own(Write) => DeleteDeposit, 200 DepositInfo;
     /// An item's packages, files, rights and events
     "GET /v1/items/{id}", Own(Read) => GetItem, 200 ItemDetail;
@@ -85,6 +85,6 @@ calls! {
     "POST /v1/items/{id}/move", Whole(Admin) => MoveItem, 200 CorrectedItem;
     /// Publish an item for these audiences, and for no others
     "POST /v1/items/{id}/publish", Publishing => PublishItem, 200 CorrectedItem;
-    /// Take an item out of the DIP area
+    /// Stop publishing an item. Its files leave the DIP area, and stay in the archive
     "POST /v1/items/{id}/withdraw", Own(Write) => WithdrawItem, 200 CorrectedItem;
 }

@@ -14,7 +14,7 @@ pub(super) fn routes() -> Vec<Route> {
             "POST /v1/originals",
             Whole(Role::Admin),
             supply,
-            "Give the next repair a file to heal lost objects from. State its length and SHA-256",
+            "Upload a lost object's original for the next repair, with its length and SHA-256",
         )
         .takes_upload("application/octet-stream")
         .gives_nothing(204),

@@ -31,31 +31,36 @@ pub(super) fn routes() -> Vec<Route> {
     let versioned = |route: Route| route.header("Tus-Resumable", "`1.0.0`");
     let of_one = |line, summary| versioned(Route::new(line, deposit, at_one, summary));
     vec![
-        Route::new("OPTIONS /v1/tus", Anyone, options, "What of tus the server has")
-            .gives_nothing(204),
+        Route::new(
+            "OPTIONS /v1/tus",
+            Anyone,
+            options,
+            "The supported versions and extensions of tus",
+        )
+        .gives_nothing(204),
         versioned(Route::new("POST /v1/tus", deposit, create, "Begin a resumable upload"))
             .query::<Whose>()
             .header("Upload-Length", "Its length in bytes.")
             .header("Upload-Defer-Length", "`1`, if a later request is to state the length.")
             .header(
                 "Upload-Metadata",
-                "It is given back. Only the key `contractor` means anything.",
+                "It is returned as it was sent. The server uses only the key `contractor`.",
             )
             .header(
                 "Idempotency-Key",
-                "The same caller gets the same upload for this key, as far as it has come.",
+                "A caller that repeats this key gets its earlier upload, and can resume it.",
             )
             .gives_nothing(201),
         of_one("HEAD /v1/tus/{id}", "How far an upload has come").gives_nothing(200),
         of_one("PATCH /v1/tus/{id}", "Add bytes to an upload")
-            .header("Upload-Offset", "Where they belong.")
+            .header("Upload-Offset", "The position in the upload at which these bytes start.")
             .header(
                 "Upload-Checksum",
-                "Such as `sha256 BASE64`. Bytes with another get 460, and are not kept.",
+                "Such as `sha256 BASE64`. Bytes that do not match get 460, and are not kept.",
             )
             .gives_nothing(204),
-        of_one("DELETE /v1/tus/{id}", "Give an upload up").gives_nothing(204),
-        of_one("POST /v1/tus/{id}", "Any of those, for a client that lacks the method")
+        of_one("DELETE /v1/tus/{id}", "Cancel an upload").gives_nothing(204),
+        of_one("POST /v1/tus/{id}", "HEAD, PATCH or DELETE, for a client that can only POST")
             .header("X-HTTP-Method-Override", "`HEAD`, `PATCH` or `DELETE`.")
             .gives_nothing(204),
     ]

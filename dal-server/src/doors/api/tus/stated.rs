@@ -22,7 +22,7 @@ pub(super) fn text<'a>(headers: &'a HeaderMap, name: &str) -> Answer<Option<&'a 
 }
 
 pub(super) fn number(headers: &HeaderMap, name: &str) -> Answer<Option<u64>> {
-    let wrong = || Problem::bad_request(format!("the header {name} is no number of bytes"));
+    let wrong = || Problem::bad_request(format!("the header {name} is not a number of bytes"));
     let digits =
         |text: &str| text.parse().ok().filter(|_| !text.starts_with('+')).ok_or_else(wrong);
     text(headers, name)?.map(digits).transpose()
@@ -33,7 +33,7 @@ pub(super) fn length(headers: &HeaderMap) -> Answer<Option<u64>> {
         Some(length) if length > MAX_SIZE => Err(Problem::new(
             StatusCode::PAYLOAD_TOO_LARGE,
             ErrorKind::Invalid,
-            "an upload has at most 4 TiB",
+            "an upload can be at most 4 TiB",
         )),
         length => Ok(length),
     }
@@ -55,7 +55,7 @@ pub(super) fn has_bytes(headers: &HeaderMap) -> bool {
 pub(super) fn metadata(headers: &HeaderMap) -> Answer<(String, Option<String>)> {
     let stated = text(headers, tus::METADATA)?.unwrap_or_default();
     if stated.len() > MAX_METADATA {
-        return Err(Problem::bad_request("Upload-Metadata has at most 16 KiB"));
+        return Err(Problem::bad_request("Upload-Metadata can be at most 16 KiB"));
     }
     let mut contractor = None;
     for pair in stated.split(',').map(str::trim).filter(|pair| !pair.is_empty()) {
