@@ -104,13 +104,14 @@ impl Import {
             .boxed()
     }
 
+    /// The steps that a first import never takes are boxed, since there is a task for each file.
     async fn one(&self, source: Source) -> Result<Imported> {
         let newest = match self.existing {
             Existing::Ignore => None,
-            _ => self.newest(&source.name).await?,
+            _ => Box::pin(self.newest(&source.name)).await?,
         };
         if let Some(newest) = newest.as_ref().filter(|_| self.existing == Existing::Skip)
-            && self.is_stored(&source, newest).await?
+            && Box::pin(self.is_stored(&source, newest)).await?
         {
             self.progress.advance(source.size().unwrap_or(0));
             return Ok(Imported::PassedOver {
@@ -126,7 +127,9 @@ impl Import {
             drop(reliefs);
             match outcome {
                 Err(error)
-                    if error.is(ErrorKind::Full) && can_wait && self.make_room(seen).await? => {}
+                    if error.is(ErrorKind::Full)
+                        && can_wait
+                        && Box::pin(self.make_room(seen)).await? => {}
                 outcome => return outcome.map(|object| Imported::Stored { object, earlier }),
             }
         }

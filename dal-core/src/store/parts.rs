@@ -62,7 +62,7 @@ impl Parts {
             return Err(fault.clone());
         }
         self.journal.settle().await?;
-        self.epoch_checked.get_or_init(|| self.ask_tiers()).await;
+        self.epoch_checked.get_or_init(|| Box::pin(self.ask_tiers())).await;
         self.tiers.require_writer()
     }
 

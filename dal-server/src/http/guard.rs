@@ -57,7 +57,7 @@ async fn watch(State(post): State<Arc<Post>>, request: Request, next: Next) -> R
     let response = match admitted {
         Ok(()) => next.run(Request::from_parts(parts, body)).await,
         Err(problem) => {
-            post.hear_out(&parts.headers, body).await;
+            Box::pin(post.hear_out(&parts.headers, body)).await;
             problem.into_response()
         }
     };

@@ -219,6 +219,8 @@ impl Reader {
     }
 }
 
+type Failures = BTreeMap<TierName, (CheckResult, Error)>;
+
 /// One read under way.
 struct Read {
     reader: Reader,
@@ -248,18 +250,32 @@ impl Read {
                 }
                 Err(error) => error,
             };
-            // The container may have been preserved, rewritten or purged meanwhile. That is no damage.
-            let now = self.reader.catalog.locate(self.at.object.id).await?;
-            if self.at.is_as(&now) {
-                let failure = self.reader.judge(&place, error).await;
-                self.report(&place, &failure).await;
-                failures.insert(place.name(), failure);
-                self.places.rotate_left(1);
-            } else {
-                (self.places, self.at, failures) = (self.reader.places(&now), now, BTreeMap::new());
-            }
+            // The rare steps are boxed, which keeps the state of a sound read small.
+            Box::pin(self.pass_over(&place, error, &mut failures)).await?;
         }
-        Err(self.give_up(failures).await)
+        Err(Box::pin(self.give_up(failures)).await)
+    }
+
+    /// Moves on from a place that has failed.
+    async fn pass_over(
+        &mut self,
+        place: &Place,
+        error: Error,
+        failures: &mut Failures,
+    ) -> Result<()> {
+        // The container may have been preserved, rewritten or purged meanwhile. That is no damage.
+        let now = self.reader.catalog.locate(self.at.object.id).await?;
+        if self.at.is_as(&now) {
+            let failure = self.reader.judge(place, error).await;
+            self.report(place, &failure).await;
+            failures.insert(place.name(), failure);
+            self.places.rotate_left(1);
+        } else {
+            self.places = self.reader.places(&now);
+            self.at = now;
+            failures.clear();
+        }
+        Ok(())
     }
 
     async fn block(&mut self, place: &Place, number: u64) -> Result<Bytes> {
@@ -298,7 +314,7 @@ impl Read {
         self.reported.push(name);
     }
 
-    async fn give_up(&self, mut failures: BTreeMap<TierName, (CheckResult, Error)>) -> Error {
+    async fn give_up(&self, mut failures: Failures) -> Error {
         let Object { id, name, container, .. } = &self.at.object;
         if let Some(error) = self.reader.as_remains(&self.at).await {
             return error;

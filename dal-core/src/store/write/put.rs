@@ -131,7 +131,9 @@ impl Putter {
         let id = self.journal.ids.next();
         let claim = match self.repeats.claim(&options, id, who).await? {
             Turn::First(claim) => claim,
-            Turn::Repeat(object) => return require_same(*object, body, &options).await,
+            Turn::Repeat(object) => {
+                return Box::pin(require_same(*object, body, &options)).await;
+            }
         };
         let measure = Measure::new(id, options.sha256.filter(|_| options.proves_itself));
         let PutOptions { name, tx, size, sha256, modified, mode, meta, .. } = options;

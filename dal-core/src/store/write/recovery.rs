@@ -25,18 +25,27 @@ impl Journal {
 
     /// Also makes sure that the fate of every failed write is known. Call it before writing.
     pub(crate) async fn settle(&self) -> Result<()> {
-        let needed = || self.pool.needs_recovery() || self.index.is_behind();
-        if needed() {
-            let _alone = self.gate.write().await;
-            if needed() {
-                match self.recover().await {
-                    // An index that ran out of room can reconnect in a way that needs none.
-                    Err(_) if !self.index.backend().is_connected() => self.recover().await?,
-                    outcome => outcome?,
-                }
-            }
+        if self.is_unsettled() {
+            // Boxed, since every read and write would otherwise carry a recovery's state around.
+            Box::pin(self.settle_alone()).await?;
         }
         Ok(())
+    }
+
+    fn is_unsettled(&self) -> bool {
+        self.pool.needs_recovery() || self.index.is_behind()
+    }
+
+    async fn settle_alone(&self) -> Result<()> {
+        let _alone = self.gate.write().await;
+        if !self.is_unsettled() {
+            return Ok(());
+        }
+        match self.recover().await {
+            // An index that ran out of room can reconnect in a way that needs none.
+            Err(_) if !self.index.backend().is_connected() => self.recover().await,
+            outcome => outcome,
+        }
     }
 
     async fn recover(&self) -> Result<()> {

@@ -54,7 +54,7 @@ async fn get(
 ) -> Answer {
     let (parts, _) = request.into_parts();
     match respond(&acting, id, &parts.method, &parts.headers).await {
-        Err(problem) => relay.pass_on(&acting, problem, None).await,
+        Err(problem) => Box::pin(relay.pass_on(&acting, problem, None)).await,
         answer => answer,
     }
 }
@@ -64,6 +64,16 @@ async fn respond(acting: &Acting, id: ObjectId, method: &Method, headers: &Heade
     {
         return Ok(bytes(acting.store().get(id).await?));
     }
+    // Boxed, so that the usual request above has little state to move.
+    Box::pin(respond_by_row(acting, id, method, headers)).await
+}
+
+async fn respond_by_row(
+    acting: &Acting,
+    id: ObjectId,
+    method: &Method,
+    headers: &HeaderMap,
+) -> Answer {
     let object = acting.repository.stat(id).await?.object;
     let version = Version::of(&object);
     Ok(match version.select(method, headers) {
