@@ -1,7 +1,6 @@
 //! One file's bytes on their way in. A file that changes while it is read is never stored.
 
 use std::fs::{File, Metadata};
-use std::io::Read;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
@@ -10,7 +9,9 @@ use dal_core::backend::{ByteStream, stream_of};
 use dal_core::{Digest, Error, ErrorKind, Hasher, Mode, Name, Result};
 use futures::{StreamExt, TryStreamExt, stream};
 use jiff::Timestamp;
+use rustix::buffer::spare_capacity;
 use rustix::fs::OFlags;
+use rustix::io::{read, retry_on_intr};
 
 use super::at;
 
@@ -104,9 +105,13 @@ impl Source {
     }
 }
 
+/// It asks for all at once, where `read_to_end` would begin with small reads.
 fn read_up_to(file: &File, length: u64) -> std::io::Result<Bytes> {
     let mut bytes = Vec::with_capacity(length as usize);
-    file.take(length).read_to_end(&mut bytes).map(|_| bytes.into())
+    while bytes.len() < bytes.capacity()
+        && retry_on_intr(|| read(file, spare_capacity(&mut bytes)))? > 0
+    {}
+    Ok(bytes.into())
 }
 
 /// Stops early if `send` gives `false`.
