@@ -2,10 +2,13 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
+use std::num::NonZeroU64;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream};
+use rustix::fs::{Advice, fadvise};
 use tokio::runtime::Handle;
 
 pub(super) use crate::backend::disk::blocking;
@@ -13,6 +16,9 @@ use crate::backend::{ByteStream, disk};
 use crate::{Digest, Error, ErrorKind, Hasher, Result};
 
 pub(super) const CHUNK: u64 = 1 << 20;
+
+/// The bytes of a submission that are sent on to the disk at once.
+const WRITE_BEHIND: u64 = 8 << 20;
 
 /// Names the path in an error. Only a full disk keeps its kind, since no other says anything of a deposit.
 pub(super) fn at(path: &Path) -> impl Fn(io::Error) -> Error {
@@ -91,33 +97,44 @@ pub(super) async fn receive(mut content: ByteStream, path: PathBuf) -> Result<(u
     let write = blocking(move || {
         let mut write = || {
             path.parent().map_or(Ok(()), make_folder)?;
-            let (mut file, mut hasher, mut size) =
-                (File::create(&path).map_err(at(&path))?, Hasher::default(), 0);
+            let mut file = File::create(&path).map_err(at(&path))?;
+            let (mut size, mut started) = (0, 0);
             while let Some(chunk) =
                 chunks.blocking_recv().ok_or_else(|| Error::other("the upload was abandoned"))?
             {
                 file.write_all(&chunk).map_err(at(&path))?;
-                hasher.update(&chunk);
                 size += chunk.len() as u64;
+                if size - started >= WRITE_BEHIND {
+                    start_writing(&file, started..size);
+                    started = size;
+                }
             }
-            file.sync_all()
-                .map_err(at(&path))
-                .and(sync_parent(&path))
-                .map(|()| (size, hasher.finish()))
+            file.sync_all().map_err(at(&path)).and(sync_parent(&path)).map(|()| size)
         };
         write().inspect_err(|_| drop(fs::remove_file(&path)))
     });
+    // This task hashes each chunk while that thread writes it.
     let feed = async move {
-        loop {
-            let chunk = content.try_next().await?;
-            let is_last = chunk.is_none();
-            if sender.send(chunk).await.is_err() || is_last {
-                return Ok(());
+        let mut hasher = Hasher::default();
+        while let Some(chunk) = content.try_next().await? {
+            if sender.send(Some(chunk.clone())).await.is_err() {
+                break;
             }
+            hasher.update(&chunk);
         }
+        let _ = sender.send(None).await;
+        Ok::<_, Error>(hasher.finish())
     };
-    let (fed, written): (Result<()>, _) = tokio::join!(feed, write);
-    fed.and(written)
+    let (sha256, size) = tokio::join!(feed, write);
+    let sha256 = sha256?;
+    Ok((size?, sha256))
+}
+
+/// Has the disk take bytes that were just written, so that the sync at the end has little left.
+///
+/// The kernel drops no page that it has yet to write. It is only advice: the sync reports any failure.
+fn start_writing(file: &File, range: Range<u64>) {
+    let _ = fadvise(file, range.start, NonZeroU64::new(range.end - range.start), Advice::DontNeed);
 }
 
 pub(super) fn next_chunk(reader: impl Read) -> io::Result<Vec<u8>> {
