@@ -187,3 +187,25 @@ fn the_log_of_an_earlier_export_comes_out_of_the_next_store_too() {
     assert_eq!(logs.len(), 2);
     assert!(String::from_utf8_lossy(&logs[std::path::Path::new("dal-item.json")]).contains("Bees"));
 }
+
+#[test]
+fn a_later_version_does_not_publish_what_a_barred_sender_has_added() {
+    let desk = Desk::new();
+    let open = ("open", "plain");
+    let states: [State<'_>; 3] =
+        [&[open], &[open, ("secret", "hidden")], &[open, ("secret", "hidden"), ("more", "text")]];
+    write_object(&desk, "object", "x", &states[..1]);
+    desk.shell("dal ocfl import object; dal item publish x public").exits(0);
+    let token = desk.ok("token create --role write --no-publish --json").column("token").remove(0);
+    let server = desk.serve();
+    let is_out = || desk.tree("dal-store/areas/dip").keys().any(|path| path.ends_with("secret"));
+
+    write_object(&desk, "object", "x", &states[..2]);
+    let barred = format!("DAL_TOKEN={token} dal --server {} ocfl import object", server.url);
+    desk.shell(&barred).exits(0).says("may not publish");
+    write_object(&desk, "object", "x", &states);
+    desk.ok("ocfl import object").says("an earlier version is held back");
+    assert!(!is_out());
+    desk.ok("item publish x public");
+    assert!(is_out());
+}

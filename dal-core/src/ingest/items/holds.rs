@@ -81,7 +81,9 @@ fn held_back(packages: &[Package], changes: &[Change], mut own: BTreeSet<String>
             }
             rights = stated;
         }
-        if is_barred && widens(&[], rights, package.time) {
+        // An OCFL version states again what those before it have brought, which nobody has looked at.
+        let restates = package.ocfl.is_some() && !waiting.is_empty();
+        if restates || is_barred && widens(&[], rights, package.time) {
             waiting.insert(package.number);
         }
         // Whoever publishes the item itself speaks for all that is in it.

@@ -24,10 +24,13 @@ impl Joining {
     pub(super) async fn of(items: &Items, package: &Package, sip: &Sip) -> Result<Self> {
         // Its inventory has said what it does, and reading every earlier version would take ever longer.
         if package.ocfl.is_some() {
-            return Ok(Self::default());
+            let mut joining = Self::default();
+            if !items.item_rights(package.item).await?.is_empty() {
+                joining.warn_of_holds(items, earlier_than(items, package).await?, package).await?;
+            }
+            return Ok(joining);
         }
-        let (mut joining, mut packages) = (Self::default(), items.packages(package.item).await?);
-        packages.retain(|earlier| earlier.number < package.number);
+        let (mut joining, packages) = (Self::default(), earlier_than(items, package).await?);
         if packages.is_empty() {
             return Ok(joining);
         }
@@ -42,13 +45,21 @@ impl Joining {
         if package.replaces.is_none() {
             joining.warnings.extend(joining.of_top_folder(&packages, sip));
         }
+        joining.warn_of_holds(items, packages, package).await.map(|()| joining)
+    }
 
+    async fn warn_of_holds(
+        &mut self,
+        items: &Items,
+        mut packages: Vec<Package>,
+        package: &Package,
+    ) -> Result<()> {
         let before = items.held_back(&packages).await?;
         packages.push(package.clone());
         let after = items.held_back(&packages).await?;
         let name = items.item(package.item).await?.name;
-        joining.warnings.extend(of_holds(&packages, &name, &before, &after));
-        Ok(joining)
+        self.warnings.extend(of_holds(&packages, &name, &before, &after));
+        Ok(())
     }
 
     fn compare_whole(&mut self, mut earlier: Vec<ItemFile>, sip: &Sip) {
@@ -106,6 +117,12 @@ impl Joining {
     }
 }
 
+async fn earlier_than(items: &Items, package: &Package) -> Result<Vec<Package>> {
+    let mut packages = items.packages(package.item).await?;
+    packages.retain(|earlier| earlier.number < package.number);
+    Ok(packages)
+}
+
 fn paths(files: &[ItemFile]) -> String {
     some_of(files.iter().map(|file| file.path.as_str()), files.len())
 }
@@ -132,6 +149,9 @@ fn of_holds(
     };
     if packages.last().is_some_and(is_barred) {
         return vec!["its depositor may not publish, so its files are archived but not published until someone runs `dal item publish`".into()];
+    }
+    if packages.last().is_some_and(|last| last.ocfl.is_some() && after.contains(&last.number)) {
+        return vec!["an earlier version is held back, so this one too is archived but not published until someone runs `dal item publish`".into()];
     }
     let is_guest = |package: &&Package| {
         after.contains(&package.number)
