@@ -85,19 +85,19 @@ fn upload_form(frame: &Frame, caller: &Caller, known: &[Contractor]) -> Markup {
                 datalist #contractors { @for contractor in known { option value=(contractor) {} } }
             }
             @if !caller.no_publish { label { "Publish" select name="publish" {
-                option value="" { "As the item's rights already say" }
+                option value="" { "As its premis.xml says, if it has one" }
                 option value="institution" { "For the institution" }
                 option value="public,institution" { "For everyone" }
                 option value="none" { "For nobody" }
             } } }
             label { "If the item exists" select name="new" {
-                option value="" { "Add a package to it" }
                 option value="true" { "Refuse the deposit" }
+                option value="" { "Add a package to it" }
             } }
             label { "Character set of old file names" input name="encoding" placeholder="Such as cp850" maxlength="40"; }
             div.wide.actions { button.primary { "Deposit" } progress aria-label="Upload" hidden {} output aria-live="polite" {} }
-            p.wide.muted { "The contractor is the institution that an item belongs to. If it already has an item of this name, the deposit adds a package to that item. "
-                "Only a new item can be published from here: publish an existing one from its own page. "
+            p.wide.muted { "The contractor is the institution that an item belongs to. "
+                "Only a new item can be published from here. What you add to an existing item stays unpublished until you publish it from the item's page. "
                 "If an upload is cut off, choose the same files again, and it goes on from there." }
             noscript { p.notice.warning { "Uploading needs JavaScript." } }
         }

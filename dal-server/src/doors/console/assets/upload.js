@@ -57,14 +57,15 @@ async function deposit(form, entries, tell) {
 
   tell("Saving the deposit…", 1);
   const query = new URLSearchParams({ ...fields, ...said, upload });
-  // Publishing would also open all that an item has already, which nobody has seen here.
-  const publishes = fields.publish && fields.publish !== "none";
-  if (publishes) query.set("new", "true");
+  // Rights are the whole item's, and nobody has seen here what it has already. So a choice of
+  // rights makes a new item, and what is added to an item waits to be published from its page.
+  const joins = !fields.new && !fields.publish;
+  query.set(joins ? "no_publish" : "new", "true");
   const described = { ...headers, "Dal-Meta": String(new URLSearchParams(title ? { title } : {})) };
   const answer = await ask("POST", `${form.action}?${query}`, described);
   if (answer.status === 0 || answer.status === 502 || answer.status === 504) return undefined;
-  if (publishes && answer.response?.kind === "conflict") {
-    throw new Error("an item of that name exists. Give another name, or add to it without publishing, and then publish it from its page");
+  if (!joins && answer.response?.kind === "conflict") {
+    throw new Error("an item of that name exists. Give another name, or choose to add a package to it and leave “Publish” as it is");
   }
   if (answer.status !== 202) throw refusal(answer);
   return answer.response.id;

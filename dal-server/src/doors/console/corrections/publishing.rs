@@ -122,7 +122,13 @@ async fn ask(
 ) -> Answer {
     let (subject, stated) = (Subject::new(acting, frame, id).await?, choice.stated());
     if stated.is_empty() {
-        return Ok(subject.page("Publish", choice.form()));
+        let content = html! {
+            @for own in subject.acting.ingest()?.exposure(id).await.unwrap_or_default() {
+                p { (widgets::audience(own.audience)) @match own.start { Some(start) => { " gets it from " (time(start)) }, None => " has it now" } "." }
+            }
+            (choice.form())
+        };
+        return Ok(subject.page("Publish", content));
     }
     let (ingest, asked) = (subject.acting.ingest()?, Right::parse_list(&stated)?);
     let (before, after) = (ingest.exposure(id).await?, ingest.exposure_if(id, &asked).await?);
@@ -135,6 +141,9 @@ async fn ask(
         }
         @for own in before.iter().filter(|own| gets(own.audience).is_none_or(|then| then.start > own.start)) {
             p.notice.warning { (widgets::audience(own.audience)) " loses the access that is granted today." }
+        }
+        @for own in before.iter().filter(|own| gets(own.audience).is_some_and(|then| then.start < own.start)) {
+            p.notice.warning { (widgets::audience(own.audience)) " would get it before the present embargo ends, which is at " (time(own.start.unwrap_or_default())) "." }
         }
         @for number in ingest.held_back(id).await? { p.notice.warning { "Package " (number) " was held back from publication until now, and would be published too." } }
         (listed(&subject.frame, &after, choice.after, &choice.pairs()))
