@@ -22,13 +22,18 @@ pub(super) fn routes() -> Vec<Route> {
     ]
 }
 
+/// Enough to show it on a phone, where a row has about 35 letters.
+fn rows_for(value: &str) -> usize {
+    value.lines().map(|line| 1 + line.chars().count() / 35).sum::<usize>().clamp(1, 8)
+}
+
 async fn ask(acting: Acting, frame: Frame, Id(id): Id<ItemId>) -> Answer {
     let subject = Subject::new(acting, frame, id).await?;
     let (item, is_untitled) = (&subject.item, subject.item.title().is_none());
     let fields = html! {
         p.muted { "If a field has several values, put each on its own line. To remove a field, empty it. If the item is published, so is its description." }
         @for (key, value) in &item.meta {
-            label { (plain(key)) textarea name="kept" rows=(value.lines().count().clamp(1, 8)) { (value) } }
+            label { (plain(key)) textarea name="kept" rows=(rows_for(value)) { (value) } }
         }
         @for number in 1..=NEW_FIELDS { div.fields {
             label { "New field " (number) input name="key" value=[(number == 1 && is_untitled).then_some("title")]; }
