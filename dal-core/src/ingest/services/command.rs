@@ -84,7 +84,9 @@ impl Command {
     /// It is never given a file of rights to convert, since that would be published.
     fn is_for(&self, file: &SipFile) -> bool {
         let puid = file.identification.as_ref().and_then(|found| found.puid.as_deref());
-        let formats = [file.format.as_deref().unwrap_or_default()].into_iter().chain(puid);
+        let identified = file.identification.as_ref().and_then(|found| found.media_type.as_deref());
+        let by_content = file.format.as_deref().unwrap_or_default();
+        let formats = [by_content].into_iter().chain(identified).chain(puid);
         let matches = |wanted: &String| {
             formats.clone().any(|format| {
                 wanted.strip_suffix('*').map_or(wanted == format, |start| format.starts_with(start))
