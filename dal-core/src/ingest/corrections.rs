@@ -95,7 +95,7 @@ impl Ingest {
         let observer = Observer::default().on_warning(move |warning| teller.lock().push(warning));
         let aligned = self.publisher().publish_item(id, &observer).await;
         aligned.map_err(|error| {
-            error.context("it is recorded, but the DIP area is not in line, so run `dal publish`")
+            error.context("the change is recorded, but the published files could not be updated, so run `dal publish`")
         })?;
         let warnings = std::mem::take(&mut *told.lock());
         Ok(CorrectedItem {

@@ -19,7 +19,7 @@ const SIGN: &str = "sign";
 
 fn refusal(sign: impl Display) -> Error {
     Error::refused(format!(
-        "the index is behind, since {sign}: run `dal rebuild`, which keeps what either side has"
+        "the index is behind, since {sign}: run `dal rebuild`, which keeps both what the index knows and what it has missed"
     ))
 }
 

@@ -177,7 +177,7 @@ pub(super) async fn gather(parts: &Parts) -> Result<Status> {
         status.warnings.push(format!("{warning}. Run `dal preserve`"));
     }
     if super::index::erased::is_owed(index).await? {
-        let warning = "what was said of purged things is not all erased yet. Run `dal preserve`";
+        let warning = "a purge is not finished, since metadata of what was purged is still stored. Run `dal preserve`";
         status.warnings.push(warning.into());
     }
     if status.preserve_overdue {

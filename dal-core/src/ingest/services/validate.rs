@@ -146,7 +146,7 @@ fn rights_of(
         all.partition(|file| rights::is_items_premis(file.path.as_str()));
     let misplaced = deeper.into_iter().find(|file| read(file).is_ok_and(|stated| stated.is_some()));
     report.warnings.extend(misplaced.map(|file| {
-        format!("{} states rights, which count only at the top of an item", file.path)
+        format!("{} is in a subfolder, so it is not read as the item's rights. To use it, move it to the top", file.path)
     }));
 
     let mut stated = own.iter().map(|file| read(file)).collect::<Result<Vec<_>>>()?;
@@ -158,7 +158,7 @@ fn rights_of(
         (_, Some(Some(rights))) => Ok(Some(rights)),
         ([], _) if misplaced.is_none() || deposit.publish.is_some() => Ok(None),
         _ => {
-            let nobody = "no <rightsGranted> in a premis.xml speaks for the item, so it is published for nobody";
+            let nobody = "no premis.xml at the top of the item has a <rightsGranted>. To be safe, nothing is published";
             report.warnings.extend(deposit.publish.is_none().then(|| nobody.into()));
             Ok(Some(Vec::new()))
         }

@@ -37,7 +37,9 @@ impl Store {
         if erased::is_owed(&self.parts.index).await?
             && let Err(error) = preserver.erase(Vec::new(), Vec::new(), true).await
         {
-            observer.warn(error.context("what was said of purged things is not all erased yet"));
+            observer.warn(error.context(
+                "a purge is not finished, since metadata of what was purged is still stored",
+            ));
         }
         let merged = self.finish_merge(observer).await;
         let preserved = preserver.run(options, observer).await;

@@ -149,7 +149,7 @@ impl Repairer<'_> {
             let copies = needs(&row, survey).count() as u64;
             if ours && copies > 0 && lineage::is_tangled(self.index, row.id).await? {
                 observer.warn(format_args!(
-                    "two histories have met in container {}: run `dal preserve` first",
+                    "container {} has changes from two histories of the store, as after a restore. Run `dal preserve` to merge them, then repair again",
                     row.id
                 ));
                 findings.incomplete += copies;

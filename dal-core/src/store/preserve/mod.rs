@@ -271,6 +271,8 @@ fn conclude(run: Run<'_>, mut failures: Vec<(ContainerId, Error)>) -> Result<Pre
     }
     match run.damaged.len() {
         0 => Ok(run.preserved),
-        count => Err(Error::corrupt(format!("all is preserved but for damaged objects: {count}"))),
+        count => Err(Error::corrupt(format!(
+            "everything intact is preserved, but staging has damaged objects: {count}"
+        ))),
     }
 }
