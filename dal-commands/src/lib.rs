@@ -4,6 +4,7 @@
 
 mod commands;
 mod context;
+mod doubts;
 mod exit;
 mod files;
 mod lookup;

@@ -73,3 +73,19 @@ fn a_rebuild_takes_down_what_the_other_history_has_withdrawn() {
     }
     desk.shell("tar tf 2.tar | grep withdrawal; tar tf 3.tar | grep errata").exits(0);
 }
+
+#[test]
+fn a_restored_store_gives_out_nothing_as_whole_until_it_is_rebuilt() {
+    let desk = with_tiers_outside();
+    desk.write("early", "early");
+    desk.shell("dal ingest early --preserve; cp -a dal-store snapshot").exits(0);
+    desk.write("late", "late");
+    desk.shell("dal ingest late --preserve; dal ocfl export whole").exits(0);
+    desk.shell("rm -r dal-store; mv snapshot dal-store").exits(0);
+
+    desk.dal("export files").exits(4).says("dal rebuild");
+    desk.dal("ocfl export root").exits(4).says("dal rebuild");
+    desk.dal("ocfl import whole").exits(4).says("dal rebuild");
+    desk.ok("rebuild");
+    desk.ok("ocfl export again").says("2 of 2 items");
+}

@@ -7,6 +7,7 @@ use futures::{StreamExt, TryStreamExt};
 use jiff::Timestamp;
 
 use crate::context::Context;
+use crate::doubts;
 use crate::exit::{Exit, Outcome};
 use crate::files::folders::Folders;
 use crate::files::newest;
@@ -92,7 +93,7 @@ impl Command {
             size(bytes),
             self.dir.display()
         ));
-        Ok(exit)
+        Ok(exit.max(doubts::of_export(&store).await))
     }
 }
 

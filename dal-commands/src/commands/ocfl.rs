@@ -13,6 +13,7 @@ use futures::{StreamExt, TryStreamExt};
 
 use super::preserve::preserve;
 use crate::context::Context;
+use crate::doubts;
 use crate::exit::{Exit, Outcome};
 use crate::lookup;
 use crate::output::{Row, count};
@@ -106,6 +107,7 @@ async fn import(
     });
     let refused = ocfl::import(target.depositary(), path, options, &observer).await?;
     drop(bar);
+    doubts::of_import(&target).await;
     let mut exit = Exit::Done;
     if then_preserve {
         output.flush();
@@ -209,7 +211,7 @@ async fn export(folder: &Path, items: Vec<ItemId>, target: &Target, context: &Co
     root.finish().await?;
     let all = count(items.len() as u64, "item");
     output.line(format_args!("{} has {} of {all}.", folder.display(), items.len() - failed));
-    Ok(exit)
+    Ok(exit.max(doubts::of_export(target).await))
 }
 
 impl Row for Imported {

@@ -122,3 +122,13 @@ fn an_upload_that_is_left_expires_with_its_parts() {
     desk.eventually("its end", || desk.server_log().contains("has expired"));
     desk.eventually("an empty staging", || desk.tree("dal-store/staging/pieces").is_empty());
 }
+
+#[test]
+#[ignore = "needs boto3"]
+fn a_restored_store_does_not_say_that_a_key_is_absent() {
+    let desk = Desk::with_config(CONFIG);
+    desk.put("early", "early");
+    desk.shell("dal preserve; cp dal-store/index.redb old").exits(0);
+    desk.shell("dal put early --name theses/late --preserve; cp old dal-store/index.redb").exits(0);
+    desk.passes("behind.py", &desk.serve());
+}

@@ -44,6 +44,12 @@ pub trait Depositary: Sync {
 #[async_trait]
 impl Depositary for Ingest {
     async fn imported_item(&self, contractor: &Contractor, name: &str) -> Result<Item> {
+        if self.store.proves_to_be_behind().await? {
+            // A version that it lacks may be there, and would become a package twice.
+            return Err(Error::unreachable(
+                "the index is behind what is stored: run `dal rebuild`",
+            ));
+        }
         let found = self.items.imported_as(contractor, name).await?;
         self.item(found.ok_or_else(|| Error::not_found(format!("there is no item {name:?}")))?)
             .await

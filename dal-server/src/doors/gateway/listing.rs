@@ -72,7 +72,7 @@ async fn page(
     spelling: Spelling,
     owner: Option<Owner>,
 ) -> S3Result<Page> {
-    visit.require_bucket().await?;
+    visit.require_current_bucket().await?;
     let (mut walk, mut page, mut last) =
         (Walk::new(visit, scope, Removed::Hidden, limit)?, Page::default(), None);
     while let Some(entry) = walk.next().await? {
@@ -202,7 +202,7 @@ pub(super) async fn versions(
     visit: Visit,
     request: S3Request<ListObjectVersionsInput>,
 ) -> S3Result<S3Response<ListObjectVersionsOutput>> {
-    visit.require_bucket().await?;
+    visit.require_current_bucket().await?;
     let input = request.input;
     let (spelling, limit) = (Spelling::of(&input.encoding_type)?, limit_of(input.max_keys)?);
     let scope = scope(&input.prefix, &input.delimiter, input.key_marker.clone());

@@ -34,7 +34,7 @@ pub(super) async fn find(visit: &Visit, key: &str, version: Option<&str>) -> S3R
     if let Some(object) = found {
         return Ok(object.clone());
     }
-    visit.require_bucket().await?;
+    visit.require_current_bucket().await?;
     let mut removals =
         versions.iter().rev().filter_map(|own| own.removal).map(|removal| removal.id.to_string());
     let marker = removals.find(|own| version.is_none_or(|id| id == own));

@@ -70,6 +70,15 @@ impl Visit {
         })
     }
 
+    /// Before an answer which says that keys are absent. A client that syncs would delete its own.
+    pub(super) async fn require_current_bucket(&self) -> S3Result<()> {
+        if self.store().is_behind().await.s3()? {
+            let cause = "the index is behind what is stored, and may lack keys: run `dal rebuild`";
+            return Err(refusal(Code::ServiceUnavailable, cause));
+        }
+        self.require_bucket().await
+    }
+
     /// A name that is not UTF-8 is listed with its escapes, and is found by them.
     pub(super) fn name_of(&self, key: &str) -> S3Result<Name> {
         let text = format!("{}/{key}", self.bucket);
