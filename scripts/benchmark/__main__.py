@@ -4,6 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
+import cloud
 import containers
 import costs
 import files
@@ -16,9 +17,11 @@ from measure import Bench, output
 
 PARTS = {
     "files": files.run,
+    "s3": cloud.run,
     "http": serving.run,
     "gateway": gateway.run,
     "scale": scale.tenfold,
+    "backlog": containers.backlog,
     "containers": containers.run,
     "million": scale.million,
     "search": searching.run,

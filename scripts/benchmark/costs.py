@@ -7,6 +7,7 @@ from collections import Counter
 from contextlib import suppress
 
 import workloads
+from cloud import s3_tier
 from measure import Bench, heading, output, row
 
 
@@ -56,16 +57,7 @@ def run(bench: Bench) -> None:
     row("Ingested file", *bytes_each(bench, f"ingest {workloads.small()}", workloads.FILES))
 
     counts: Counter[str] = Counter()
-    tier = f"""[tiers.cloud]
-        role = "preservation"
-        kind = "s3"
-        bucket = "archive"
-        prefix = "costs"
-        endpoint = "http://127.0.0.1:{count_requests(bench.seaweedfs, counts)}"
-        allow_http = true
-        access_key_id = "testkey"
-        secret_access_key = "testsecret"
-    """
+    tier = s3_tier(count_requests(bench.seaweedfs, counts), "costs")
     workloads.new_store(bench, more=tier)
     output(f"dal put {workloads.small()}")
     counts.clear()

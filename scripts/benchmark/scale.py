@@ -7,31 +7,29 @@ import time
 from pathlib import Path
 
 import workloads
-from measure import Bench, Timings, chill, heading, output, row, timings, verdict
+from containers import compare
+from measure import Bench, chill, heading, output, row, timings, verdict
 
 INDEXES = ["redb", "postgres"]
 
 
-def compare(job: str, fewer: Timings, more: Timings, target: int) -> None:
-    ratio = more.seconds / fewer.seconds
-    row(job, fewer, more, f"{ratio:.1f}", verdict(f"≤ {target}", ratio <= target))
-
-
 def tenfold(bench: Bench) -> None:
-    heading("Job", "20,000 small objects", "200,000", "Ratio", "Target")
+    heading("Job", "20,000 small objects", "200,000", "Ratio of CPU", "Target")
     sizes = [workloads.small(), workloads.times(workloads.small(), 10)]
     for index in INDEXES:
         took = timings()
         for data in sizes * bench.runs:
             workloads.new_store(bench, index)
             took["put", data].take(f"dal put {data}")
-            output("dal preserve")
+            took["preserve", data].take("dal preserve")
             chill("dal-store/tiers")
             took["audit", data].take("dal audit --all --tier preservation")
             took["ls", data].take("dal ls --json")
+            took["export", data].take("dal export out")
+            output("rm -rf out")
             workloads.drop_index(bench, index)
             took["rebuild", data].take("dal rebuild")
-        for job in ["put", "audit", "ls", "rebuild"]:
+        for job in dict.fromkeys(job for job, _ in took):
             compare(f"`{job}`, {index}", took[job, sizes[0]], took[job, sizes[1]], 12)
     output(f"rm -rf dal-store {sizes[1]}")
 
@@ -59,7 +57,7 @@ def lose_one_object() -> None:
 
 
 def million(bench: Bench) -> None:
-    heading("Job", "20,000 objects of 1 KiB", "A million", "Ratio", "Target")
+    heading("Job", "20,000 objects of 1 KiB", "A million", "Ratio of CPU", "Target")
     sizes = [workloads.tiny(), workloads.times(workloads.tiny(), 50)]
     for index in INDEXES:
         took, once = timings(), timings()
@@ -110,10 +108,16 @@ def million(bench: Bench) -> None:
 
 
 def ingest(bench: Bench) -> None:
-    heading("Job", "10,000 files of 1 KiB", "100,000", "Ratio", "Target")
+    heading("Job", "10,000 files of 1 KiB", "100,000", "Ratio of CPU", "Target")
     sizes, took = [workloads.tiny(10_000), workloads.tiny(100_000)], timings()
     for data in sizes * bench.runs:
         workloads.new_store(bench)
         took["ingest", data].take(f"dal ingest {data}")
     compare("`ingest`", took["ingest", sizes[0]], took["ingest", sizes[1]], 12)
-    output(f"rm -rf dal-store {' '.join(sizes)}")
+
+    million = workloads.times(sizes[1], 10)
+    workloads.new_store(bench)
+    took["ingest", million].take(f"dal ingest {million}")
+    once = took["ingest", million]
+    row("`ingest` of a million, once", "", once, "", verdict("≤ 1,024 MiB", once.mib <= 1024))
+    output(f"rm -rf dal-store {million} {' '.join(sizes)}")
