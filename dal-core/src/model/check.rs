@@ -66,7 +66,8 @@ words! {
     /// How a check was made.
     #[derive(Default)]
     CheckMethod {
-        /// A new copy was read back from the medium and its SHA-256 compared.
+        /// A new copy was read back from the medium, and had the right SHA-256, or the very bytes
+        /// of another that did.
         #[default]
         ReadBack = "read-back",
         /// A new copy went straight to a cold class. The service confirmed each part's SHA-256.

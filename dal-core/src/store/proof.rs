@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use futures::{StreamExt, TryStreamExt};
+use futures::{StreamExt, TryStreamExt, future::join_all};
 use parking_lot::Mutex;
 
 use crate::backend::ByteStream;
-use crate::format::cursor::{File, HashingCursor};
+use crate::format::cursor::{Cursor, File, HashingCursor};
 use crate::{Container, Digest, Error, Hasher, Progress, Result};
 
 /// Reads a whole copy from its medium. Fails with `Corrupt` unless it is the container, to the bit.
@@ -16,6 +16,67 @@ pub(crate) async fn verify(row: &Container, file: &File, progress: &Progress) ->
             .finish()
             .await?;
     compare(size, Some(hasher.finish()), row.size, row.sha256)
+}
+
+/// Like [`verify`] for each of `files`, in the same order.
+///
+/// They are read side by side, and only the first is hashed: the others are compared with it, byte
+/// for byte. If anything is amiss, each is read again by itself to tell which.
+pub(crate) async fn verify_each(
+    row: &Container,
+    files: &[File],
+    progress: &Progress,
+) -> Vec<Result<()>> {
+    let mut progress = progress.clone();
+    if let [first, others @ ..] = files
+        && !others.is_empty()
+    {
+        if are_all_right(row, first, others, &progress).await.unwrap_or(false) {
+            return vec![Ok(()); files.len()];
+        }
+        progress = Progress::default();
+    }
+    join_all(files.iter().map(|file| verify(row, file, &progress))).await
+}
+
+async fn are_all_right(
+    row: &Container,
+    first: &File,
+    others: &[File],
+    progress: &Progress,
+) -> Result<bool> {
+    let mut hashed = HashingCursor::new(first.clone().uncached().whole().await?, progress.clone());
+    let mut twins = Vec::new();
+    for file in others {
+        twins.push(Cursor::new(file.clone().uncached().whole().await?, 0));
+    }
+    while hashed.cursor.has_more().await? {
+        let piece = hashed.cursor.take_some(u64::MAX).await?;
+        for twin in &mut twins {
+            if !goes_on_with(twin, &piece).await? {
+                return Ok(false);
+            }
+            progress.advance(piece.len() as u64);
+        }
+    }
+    for twin in &mut twins {
+        if twin.has_more().await? {
+            return Ok(false);
+        }
+    }
+    let (size, hasher) = hashed.finish().await?;
+    Ok(compare(size, Some(hasher.finish()), row.size, row.sha256).is_ok())
+}
+
+async fn goes_on_with(cursor: &mut Cursor, mut expected: &[u8]) -> Result<bool> {
+    while !expected.is_empty() {
+        let piece = cursor.take_some(expected.len() as u64).await?;
+        match expected.strip_prefix(&piece[..]) {
+            Some(rest) if !piece.is_empty() => expected = rest,
+            _ => return Ok(false),
+        }
+    }
+    Ok(true)
 }
 
 pub(crate) fn compare(

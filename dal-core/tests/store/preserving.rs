@@ -48,6 +48,24 @@ fn a_copy_that_reached_the_disk_wrong_does_not_count() {
 }
 
 #[test]
+fn of_copies_that_are_read_back_together_only_the_wrong_one_fails() {
+    for wrong in 0..3 {
+        simulate(async {
+            let mut rig = Rig::new(1);
+            rig.add_tier("third", Role::Preservation);
+            let store = rig.init().await;
+            put(&store, "a", 1000).await;
+            rig.tiers[wrong].2.miswrite_next(true);
+            assert_fails(store.preserve().await, ErrorKind::Corrupt, "reading the copy back");
+            for (at, (_, _, tier)) in rig.tiers.iter().enumerate() {
+                let counts = tier.files().keys().any(|key| key.ends_with(".sha256"));
+                assert_eq!(counts, at != wrong);
+            }
+        });
+    }
+}
+
+#[test]
 fn min_copies_frees_staging_early_and_a_later_run_fills_the_gap() {
     simulate(async {
         let mut rig = Rig::new(1);

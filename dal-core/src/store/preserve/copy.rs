@@ -85,8 +85,7 @@ impl Copier<'_> {
             if left.is_empty() {
                 break;
             }
-            let results =
-                join_all(left.iter().map(|target| self.copy(row, source, target, progress))).await;
+            let results = self.copy(row, source, &left, progress).await;
             let mut source_fault = None;
             for (target, result) in std::mem::take(&mut left).into_iter().zip(results) {
                 match result {

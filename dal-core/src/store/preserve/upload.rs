@@ -1,9 +1,9 @@
-//! Sending one container to one tier, and proving what has arrived.
+//! Sending one container to tiers, and proving what has arrived.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use futures::{StreamExt, TryStreamExt};
+use futures::{StreamExt, TryStreamExt, future::join_all};
 use parking_lot::Mutex;
 
 use super::{Copier, Listed, Source};
@@ -11,7 +11,7 @@ use crate::backend::{LocationTier, Receipt, UploadOptions};
 use crate::format::cursor::File;
 use crate::format::keys::{self, tier};
 use crate::format::tail::{Seal, Tail};
-use crate::store::proof::{guarded, verify};
+use crate::store::proof::{guarded, verify, verify_each};
 use crate::store::shelf::is_refusal;
 use crate::store::strikes::Work;
 use crate::store::tiers::TierInUse;
@@ -30,6 +30,7 @@ pub(super) enum Fault {
 struct Upload<'a> {
     row: &'a Container,
     source: &'a File,
+    target: &'a TierInUse,
     tier: &'a Tier,
     progress: &'a Progress,
     /// A first copy from staging is proven by its read-back, which saves hashing it twice. Any file
@@ -77,13 +78,18 @@ impl Upload<'_> {
         self.put(true).await
     }
 
-    async fn prove(&self, receipt: Receipt) -> Result<CheckMethod, Fault> {
-        if receipt == Receipt::ServiceConfirmed && !self.is_proven_later {
-            return Ok(CheckMethod::ServiceConfirmed);
-        }
-        let copy = self.tier.file(self.row.id, tier::TAR);
-        let Err(error) = verify(self.row, &copy, self.progress).await else {
-            return Ok(CheckMethod::ReadBack);
+    /// The copy, unless it cannot be read and the service's word must do.
+    fn to_read_back(&self, receipt: Receipt) -> Option<File> {
+        let is_confirmed = receipt == Receipt::ServiceConfirmed && !self.is_proven_later;
+        (!is_confirmed).then(|| self.tier.file(self.row.id, tier::TAR))
+    }
+
+    /// `read_back` is what came of [that](Self::to_read_back).
+    async fn judge(&self, read_back: Option<Result<()>>) -> Result<CheckMethod, Fault> {
+        let error = match read_back {
+            None => return Ok(CheckMethod::ServiceConfirmed),
+            Some(Ok(())) => return Ok(CheckMethod::ReadBack),
+            Some(Err(error)) => error,
         };
         if self.is_proven_later && error.is(ErrorKind::Corrupt) {
             verify(self.row, self.source, &Progress::default()).await.map_err(Fault::Source)?;
@@ -105,13 +111,34 @@ impl Upload<'_> {
 }
 
 impl Copier<'_> {
+    /// Copies to all of `targets` at once. Gives what came of each, in the same order.
     pub(super) async fn copy(
         &self,
         row: &Container,
         source: &Source,
-        target: &TierInUse,
+        targets: &[Arc<TierInUse>],
         progress: &Progress,
-    ) -> Result<CheckMethod, Fault> {
+    ) -> Vec<Result<CheckMethod, Fault>> {
+        let sent =
+            join_all(targets.iter().map(|target| self.send(row, source, target, progress))).await;
+        let copies: Vec<_> = sent.iter().flatten().filter_map(|(_, copy)| copy.clone()).collect();
+        let mut proofs = verify_each(row, &copies, progress).await.into_iter();
+        let mut outcomes = Vec::new();
+        for sent in sent {
+            let read = sent.map(|(upload, copy)| (upload, copy.and_then(|_| proofs.next())));
+            outcomes.push(self.conclude(read));
+        }
+        join_all(outcomes).await
+    }
+
+    /// Gives the upload, with the copy that is to be read back.
+    async fn send<'a>(
+        &self,
+        row: &'a Container,
+        source: &'a Source,
+        target: &'a TierInUse,
+        progress: &'a Progress,
+    ) -> Result<(Upload<'a>, Option<File>), Fault> {
         let tier = target.configured().map_err(Fault::Target)?;
         let found = Listed::find(tier, row.id).await;
         let is_vacant = found.map_err(|error| Fault::Target(tier.blame(error)))?.is_none();
@@ -123,22 +150,41 @@ impl Copier<'_> {
         let upload = Upload {
             row,
             source: &source.file,
+            target,
             tier,
             progress,
             is_proven_later,
             sent: Arc::default(),
         };
+        let receipt = if is_vacant { upload.put(false).await } else { upload.replace().await };
+        let copy = upload.to_read_back(self.count_if_paid_for(&upload, receipt).await?);
+        Ok((upload, copy))
+    }
+
+    async fn conclude(
+        &self,
+        read: Result<(Upload<'_>, Option<Result<()>>), Fault>,
+    ) -> Result<CheckMethod, Fault> {
+        let (upload, read_back) = read?;
         let outcome = async {
-            let receipt = if is_vacant { upload.put(false).await } else { upload.replace().await };
-            let method = upload.prove(receipt?).await?;
-            let completed = self.complete(row, &source.file, tier).await;
+            let method = upload.judge(read_back).await?;
+            let completed = self.complete(upload.row, upload.source, upload.tier).await;
             completed.map(|()| method).map_err(|error| upload.at_target(error))
         };
-        let outcome = outcome.await;
+        self.count_if_paid_for(&upload, outcome.await).await
+    }
+
+    /// Notes a failure that is on the bill, so that it is not repeated without end.
+    async fn count_if_paid_for<T>(
+        &self,
+        upload: &Upload<'_>,
+        outcome: Result<T, Fault>,
+    ) -> Result<T, Fault> {
         if let Err(Fault::Target(error)) = &outcome
             && upload.was_paid_for(error).await
         {
-            self.strikes.add(Work::Upload(row.id), target, error).await.map_err(Fault::Target)?;
+            let work = Work::Upload(upload.row.id);
+            self.strikes.add(work, upload.target, error).await.map_err(Fault::Target)?;
         }
         outcome
     }
