@@ -172,7 +172,6 @@ impl Ingest {
 
     /// All of a move but its record, which is what makes it count. Safe to repeat.
     pub(super) async fn hand_over(&self, item: &Item, contractor: &Contractor) -> Result<()> {
-        self.store.shut_out_release_1().await?;
         let cluster = self.items.cluster(item.id, &item.packages).await?;
         self.archive().tie(&cluster, &item.id.to_string()).await?;
         for package in &item.packages {

@@ -7,9 +7,7 @@ use futures::TryStreamExt;
 use super::Tier;
 use super::housekeeping::Media;
 use super::index::Index;
-use super::index::spaces::{
-    FIRST_INDEX_VERSION, IDENTITY, INDEX_VERSION, Identity, NEWEST_ID, NODES, NodeEntry, STORE,
-};
+use super::index::spaces::{IDENTITY, INDEX_VERSION, Identity, NEWEST_ID, NODES, NodeEntry, STORE};
 use super::lag;
 use super::layers::{self, Layers};
 use super::leases::Leases;
@@ -116,7 +114,7 @@ impl Builder {
                 self.index.prepare().await?;
                 let identity = Identity {
                     store: ids.next(),
-                    version: FIRST_INDEX_VERSION,
+                    version: INDEX_VERSION,
                     epoch: 1,
                     rebuilding: false,
                 };
@@ -306,6 +304,7 @@ impl Builder {
             maintenance,
             staging_fault,
             epoch_checked,
+            index_raised: Default::default(),
             #[cfg(feature = "ingest")]
             tiers_compared: Default::default(),
         };

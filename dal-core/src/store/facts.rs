@@ -97,12 +97,6 @@ impl Store {
         super::index::erased::has(&self.parts.index, digest).await
     }
 
-    /// From now on release 1 refuses the index, since it would misread what is about to be recorded.
-    #[cfg(feature = "ingest")]
-    pub(crate) async fn shut_out_release_1(&self) -> Result<()> {
-        self.parts.index.shut_out_release_1().await
-    }
-
     /// Runs `work` while nobody else, on any node, runs any under that name.
     pub(crate) async fn exclusively<T>(
         &self,

@@ -45,6 +45,8 @@ pub(super) struct Parts {
     /// Why staging cannot be written to, if it is not the one that the index knows.
     pub(super) staging_fault: Option<Error>,
     pub(super) epoch_checked: OnceCell<()>,
+    /// Release 1 would drop modes, ignore corrections, leave summaries wrong and publish what is held back.
+    pub(super) index_raised: OnceCell<()>,
     #[cfg(feature = "ingest")]
     pub(super) tiers_compared: OnceCell<()>,
 }
@@ -63,7 +65,9 @@ impl Parts {
         }
         self.journal.settle().await?;
         self.epoch_checked.get_or_init(|| Box::pin(self.ask_tiers())).await;
-        self.tiers.require_writer()
+        self.tiers.require_writer()?;
+        let raise = || Box::pin(self.index.shut_out_release_1());
+        self.index_raised.get_or_try_init(raise).await.map(drop)
     }
 
     /// Whether another store has taken over, or has gone on from where this one is.

@@ -238,8 +238,6 @@ async fn store_files(
     claim: Claim,
 ) -> Result<Joining> {
     let (ingest, package) = (&sip.ingest, next_package(sip, contents, item, claim).await?);
-    // It would know neither the package's Files nor what holds its publication back.
-    ingest.store.shut_out_release_1().await?;
     ingest.require_may_join(&sip.deposit).await?;
     require_still_meant(ingest, &sip.deposit, item).await?;
     let mut kept = match package.replaces {

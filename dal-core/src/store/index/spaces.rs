@@ -51,11 +51,8 @@ pub(crate) const ATTEMPTS: Space<Attempt> = Space::new("put-attempt");
 /// The one key is empty. Its value is new with each purge and each rebuild.
 pub(crate) const SEARCH_ERA: Space<String> = Space::new("search-era");
 
-/// The newest version of what the store keeps in the index. See `Index::shut_out_release_1`.
+/// The version of what the store keeps in the index. Release 1's index gets it at the first write.
 pub(crate) const INDEX_VERSION: u32 = 2;
-
-/// The version of a new index, which release 1 can open too.
-pub(crate) const FIRST_INDEX_VERSION: u32 = 1;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Identity {

@@ -273,10 +273,6 @@ struct Writer<'a> {
 
 impl Writer<'_> {
     async fn write(&mut self, run: Run) -> Result<()> {
-        if self.edition.is_none() {
-            // It would change rows and leave no marks.
-            self.index.shut_out_release_1().await?;
-        }
         let summary = Summary::of(self.index, run).await?;
         let next = self.edition.unwrap_or(0) + 1;
         let mut batch = Batch::default()

@@ -20,8 +20,7 @@ use rebuilder::{Medium, Rebuilder};
 use serde::{Deserialize, Serialize};
 
 use super::index::spaces::{
-    FIRST_INDEX_VERSION, IDENTITY, INDEX_VERSION, Identity, NODES, NodeEntry, SEARCH_ERA, STORE,
-    TIERS,
+    IDENTITY, INDEX_VERSION, Identity, NODES, NodeEntry, SEARCH_ERA, STORE, TIERS,
 };
 use super::index::{Index, erased};
 use super::lag;
@@ -99,8 +98,7 @@ pub(super) async fn in_place(
         Some(owner) => owner.node,
         None => sole_node(&index).await?.unwrap_or_else(|| ids.next()),
     };
-    let version = known.map_or(FIRST_INDEX_VERSION, |known| known.version);
-    let identity = Identity { store, version, epoch, rebuilding: true };
+    let identity = Identity { store, version: INDEX_VERSION, epoch, rebuilding: true };
     let mut batch = Batch::durable().with(STORE.set(IDENTITY, &identity));
     let entry = index.get(NODES, node).await.ok().flatten().unwrap_or(NodeEntry::new(ids.now()));
     batch.changes.push(NODES.set(node, &entry));
