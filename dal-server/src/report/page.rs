@@ -131,7 +131,7 @@ fn reading(evidence: &Evidence) -> Markup {
     };
     html! {
         h2 { "What was really read in the period" }
-        p { "A copy counts as read only if every byte of it came from its medium and was hashed. Only containers that the store still holds today are counted." }
+        p { "A copy counts as read only if every byte of it came from its medium and was checked. Only containers that the store still holds today are counted." }
         (table("Reading by tier", &["Tier", "Audit interval", ">Held", ">Read at least once", ">Of that, by an audit", ">Checks left incomplete"], html! {
             @for (tier, reading) in &evidence.reading { tr {
                 th scope="row" { (tier) } td { (interval(tier).unwrap_or_default()) } td.number { (size(reading.held.bytes)) }
