@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 
 use super::health::Assessor;
@@ -165,28 +166,30 @@ impl Recorder {
         }
     }
 
-    pub(crate) async fn record(&self, check: Check, damaged: Vec<ObjectId>) -> Result<()> {
-        let Some(journal) = &self.journal else { return Ok(()) };
-        journal.settle().await?;
-        self.index.require_lease().await?;
-        let (container, is_damage) = (check.container, check.result.is_damage());
-        let notice = match check.method {
-            _ if is_damage => Some(Notice::Damaged(check.clone())),
-            CheckMethod::Repair | CheckMethod::ServiceConfirmed => {
-                Some(Notice::Healed(check.clone()))
+    pub(crate) fn record(&self, check: Check, damaged: Vec<ObjectId>) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            let Some(journal) = &self.journal else { return Ok(()) };
+            journal.settle().await?;
+            self.index.require_lease().await?;
+            let (container, is_damage) = (check.container, check.result.is_damage());
+            let notice = match check.method {
+                _ if is_damage => Some(Notice::Damaged(check.clone())),
+                CheckMethod::Repair | CheckMethod::ServiceConfirmed => {
+                    Some(Notice::Healed(check.clone()))
+                }
+                _ => None,
+            };
+            let recorded = journal.append(Record::Check(CheckRecord { check, damaged })).await;
+            if is_damage
+                && recorded.is_ok()
+                && let Err(error) = self.look_for_pieces(container).await
+            {
+                tracing::warn!("could not tell what is left of container {container}: {error}");
             }
-            _ => None,
-        };
-        let recorded = journal.append(Record::Check(CheckRecord { check, damaged })).await;
-        if is_damage
-            && recorded.is_ok()
-            && let Err(error) = self.look_for_pieces(container).await
-        {
-            tracing::warn!("could not tell what is left of container {container}: {error}");
-        }
-        // Damage is news even if there is no room to record it.
-        notice.into_iter().for_each(|notice| journal.notices.send(notice));
-        recorded
+            // Damage is news even if there is no room to record it.
+            notice.into_iter().for_each(|notice| journal.notices.send(notice));
+            recorded
+        })
     }
 }
 

@@ -7,6 +7,8 @@
 
 use std::collections::BTreeSet;
 
+use futures::future::BoxFuture;
+
 use super::index::{Index, damage, lineage, spaces::TOMBSTONES};
 use super::preserve::{Listed, Original};
 use super::remainder::Remainder;
@@ -62,35 +64,39 @@ impl Gate<'_> {
     }
 
     /// For a file of which nothing is known but that the index has moved on from its id.
-    pub(crate) async fn remove_staged(&self, id: ContainerId) -> Result<Verdict> {
-        let Some(&size) = self.staging.containers().await?.get(&id) else {
-            return Ok(Verdict::Gone);
-        };
-        let row = self.index.known_container(id).await?;
-        let account = Account::of(id, &self.staging.container(id), size).await?;
-        let was_sealed = account.seal.is_some();
-        let mut remainder = Remainder::of(&account.table);
-        let mut witnesses = lineage::heirs(self.index, id).await?;
-        witnesses.extend((row.state == ContainerState::Preserved).then(|| row.clone()));
-        let absent = self.look_anywhere(&mut remainder, witnesses, was_sealed).await?;
+    pub(crate) fn remove_staged(&self, id: ContainerId) -> BoxFuture<'_, Result<Verdict>> {
+        Box::pin(async move {
+            let Some(&size) = self.staging.containers().await?.get(&id) else {
+                return Ok(Verdict::Gone);
+            };
+            let row = self.index.known_container(id).await?;
+            let account = Account::of(id, &self.staging.container(id), size).await?;
+            let was_sealed = account.seal.is_some();
+            let mut remainder = Remainder::of(&account.table);
+            let mut witnesses = lineage::heirs(self.index, id).await?;
+            witnesses.extend((row.state == ContainerState::Preserved).then(|| row.clone()));
+            let absent = self.look_anywhere(&mut remainder, witnesses, was_sealed).await?;
 
-        let is_certain = was_sealed || row.sha256.is_some() && row.size == size;
-        let broken = match was_sealed {
-            true => Vec::new(),
-            false => self.staging.broken(id, &remainder.objects()).await?,
-        };
-        remainder.forget(broken.iter().copied());
-        if !remainder.is_empty() {
-            return Ok(absent.map_or(Verdict::Unmerged, Verdict::WaitsFor));
-        }
-        if !is_certain || !broken.is_empty() {
-            let original = Original::unindexed(self.staging, id, size).await?;
-            for warning in original.set_aside(self.staging, &broken.into_iter().collect()).await? {
-                tracing::warn!("{warning}");
+            let is_certain = was_sealed || row.sha256.is_some() && row.size == size;
+            let broken = match was_sealed {
+                true => Vec::new(),
+                false => self.staging.broken(id, &remainder.objects()).await?,
+            };
+            remainder.forget(broken.iter().copied());
+            if !remainder.is_empty() {
+                return Ok(absent.map_or(Verdict::Unmerged, Verdict::WaitsFor));
             }
-        }
-        self.keep_last_good_bytes(id, &account.table.objects).await?;
-        self.remove(&[staging::container(id)]).await.map(|()| Verdict::Gone)
+            if !is_certain || !broken.is_empty() {
+                let original = Original::unindexed(self.staging, id, size).await?;
+                for warning in
+                    original.set_aside(self.staging, &broken.into_iter().collect()).await?
+                {
+                    tracing::warn!("{warning}");
+                }
+            }
+            self.keep_last_good_bytes(id, &account.table.objects).await?;
+            self.remove(&[staging::container(id)]).await.map(|()| Verdict::Gone)
+        })
     }
 
     /// The copies were read back some time ago, and may have rotted since. An object that only the

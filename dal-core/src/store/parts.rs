@@ -2,6 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
+use futures::future::BoxFuture;
 use futures::future::join_all;
 use tokio::sync::{Mutex, MutexGuard, OnceCell};
 
@@ -64,24 +65,26 @@ impl Parts {
             return Err(fault.clone());
         }
         self.journal.settle().await?;
-        self.epoch_checked.get_or_init(|| Box::pin(self.ask_tiers())).await;
+        self.epoch_checked.get_or_init(|| self.ask_tiers()).await;
         self.tiers.require_writer()?;
-        let raise = || Box::pin(self.index.shut_out_release_1());
+        let raise = || self.index.shut_out_release_1();
         self.index_raised.get_or_try_init(raise).await.map(drop)
     }
 
     /// Whether another store has taken over, or has gone on from where this one is.
-    async fn ask_tiers(&self) {
-        let tiers = self.tiers.media();
-        let answers = join_all(tiers.iter().map(|tier| async {
-            self.tiers.reach(tier).await?;
-            lag::look_for_namesakes(&self.index, tier, self.journal.node).await
-        }));
-        // A tier that is down must not stop a put. Each write to a tier asks again.
-        let _ = tokio::time::timeout(EPOCH_PATIENCE, answers).await;
-        if let Ok(Some(lag)) = lag::noted(&self.index).await {
-            tracing::warn!("{lag}");
-        }
+    fn ask_tiers(&self) -> BoxFuture<'_, ()> {
+        Box::pin(async move {
+            let tiers = self.tiers.media();
+            let answers = join_all(tiers.iter().map(|tier| async {
+                self.tiers.reach(tier).await?;
+                lag::look_for_namesakes(&self.index, tier, self.journal.node).await
+            }));
+            // A tier that is down must not stop a put. Each write to a tier asks again.
+            let _ = tokio::time::timeout(EPOCH_PATIENCE, answers).await;
+            if let Ok(Some(lag)) = lag::noted(&self.index).await {
+                tracing::warn!("{lag}");
+            }
+        })
     }
 
     pub(super) async fn ready_to_maintain(&self) -> Result<MutexGuard<'_, ()>> {

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use futures::future::BoxFuture;
 use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use serde::{Deserialize, Serialize};
 
@@ -69,25 +70,27 @@ impl Items {
     }
 
     /// The same for one package, with the objects of earlier ones that it keeps.
-    pub(crate) async fn health_with_kept(&self, package: Package) -> Result<Health> {
-        let kept = match package.replaces {
-            Some(_) => self.kept_by(&package).await?,
-            None => Vec::new(),
-        };
-        let mut worst = self.health_of(&[package]).await?;
-        for files in kept.chunks(AT_ONCE) {
-            let ids: Vec<_> = files.iter().map(|file| file.id).collect();
-            let objects = self.store.objects_by_id(ids.clone()).await?;
-            let found = self.store.assess(&objects).await?;
-            worst = found.iter().map(|own| own.health).fold(worst, Health::max);
-            let there: BTreeSet<_> = objects.iter().map(|object| object.id).collect();
-            for id in ids.into_iter().filter(|id| !there.contains(id)) {
-                if !self.store.stat(id).await.is_err_and(|error| error.is(ErrorKind::Purged)) {
-                    worst = Health::Lost;
+    pub(crate) fn health_with_kept(&self, package: Package) -> BoxFuture<'_, Result<Health>> {
+        Box::pin(async move {
+            let kept = match package.replaces {
+                Some(_) => self.kept_by(&package).await?,
+                None => Vec::new(),
+            };
+            let mut worst = self.health_of(&[package]).await?;
+            for files in kept.chunks(AT_ONCE) {
+                let ids: Vec<_> = files.iter().map(|file| file.id).collect();
+                let objects = self.store.objects_by_id(ids.clone()).await?;
+                let found = self.store.assess(&objects).await?;
+                worst = found.iter().map(|own| own.health).fold(worst, Health::max);
+                let there: BTreeSet<_> = objects.iter().map(|object| object.id).collect();
+                for id in ids.into_iter().filter(|id| !there.contains(id)) {
+                    if !self.store.stat(id).await.is_err_and(|error| error.is(ErrorKind::Purged)) {
+                        worst = Health::Lost;
+                    }
                 }
             }
-        }
-        Ok(worst)
+            Ok(worst)
+        })
     }
 
     /// As [`health_of`](Self::health_of), and the health of each object that is not safe.

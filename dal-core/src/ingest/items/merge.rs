@@ -5,6 +5,7 @@
 
 use std::collections::BTreeSet;
 
+use futures::future::BoxFuture;
 use futures::{StreamExt, TryStreamExt};
 
 use super::{BY_CONTRACTOR, ITEM, Item, ItemId, Items, PACKAGE, Package, PurgedFile};
@@ -80,22 +81,25 @@ impl Items {
     }
 
     /// Every id of the item that has this one, its own first.
-    pub(crate) async fn ids_of(&self, id: ItemId) -> Result<Vec<ItemId>> {
-        let Some(item) = self.store.facts::<Item>(ITEM).get(&id.to_string()).await? else {
-            return Ok(vec![id]);
-        };
-        let key = format!("{}/{}", item.contractor, item.name);
-        let rivals = self.store.rival_facts::<Item>(BY_CONTRACTOR, &format!("{key}#"));
-        let rivals: Vec<_> = rivals.try_collect().await?;
-        let namesakes = rivals.iter().filter(|rival| rival.name == item.name);
-        let mut ids: BTreeSet<_> = namesakes.map(|rival| rival.id).collect();
-        // It may have taken a name that those have given up.
-        if !ids.contains(&id) {
-            return Ok(vec![id]);
-        }
-        let own = self.store.facts::<Item>(BY_CONTRACTOR).get(&key).await?.map_or(id, |own| own.id);
-        ids.remove(&own);
-        Ok([own].into_iter().chain(ids).collect())
+    pub(crate) fn ids_of(&self, id: ItemId) -> BoxFuture<'_, Result<Vec<ItemId>>> {
+        Box::pin(async move {
+            let Some(item) = self.store.facts::<Item>(ITEM).get(&id.to_string()).await? else {
+                return Ok(vec![id]);
+            };
+            let key = format!("{}/{}", item.contractor, item.name);
+            let rivals = self.store.rival_facts::<Item>(BY_CONTRACTOR, &format!("{key}#"));
+            let rivals: Vec<_> = rivals.try_collect().await?;
+            let namesakes = rivals.iter().filter(|rival| rival.name == item.name);
+            let mut ids: BTreeSet<_> = namesakes.map(|rival| rival.id).collect();
+            // It may have taken a name that those have given up.
+            if !ids.contains(&id) {
+                return Ok(vec![id]);
+            }
+            let own =
+                self.store.facts::<Item>(BY_CONTRACTOR).get(&key).await?.map_or(id, |own| own.id);
+            ids.remove(&own);
+            Ok([own].into_iter().chain(ids).collect())
+        })
     }
 
     /// The items that have had several histories, each by its own id.

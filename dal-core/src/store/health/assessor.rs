@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use futures::future::BoxFuture;
+
 use super::condition::{Condition, Holder};
 use super::harm::Harm;
 use crate::store::index::spaces::{FACTS, NODES, Space};
@@ -55,48 +57,50 @@ impl Assessor {
         self.min_copies.unwrap_or(preservation).max(1)
     }
 
-    pub(crate) async fn condition(&self, row: &Container) -> Result<Condition> {
-        let media = self.tiers.media();
-        let mut condition = Condition {
-            is_preserved: row.state == ContainerState::Preserved,
-            required: self.required(&media),
-            ..Condition::default()
-        };
-        let has_failed = row.copies.iter().any(|copy| copy.state == CopyState::Corrupt);
-        let checks = match has_failed || row.is_staged() {
-            true => self.index.checks(Subject::Container(row.id)).await?,
-            false => Vec::new(),
-        };
-        let checks_on = |tier| checks.iter().filter(|check| check.tier_id == tier).collect();
-
-        for tier in &media {
-            let harm = match row.copy_on(tier.id).map(|copy| copy.state) {
-                Some(CopyState::Ok) => Harm::default(),
-                Some(CopyState::Unverified) => Harm::unknown(),
-                Some(CopyState::Corrupt) => {
-                    let harm = Harm::of(&self.index, checks_on(Some(tier.id))).await?;
-                    harm.unwrap_or_else(Harm::unknown)
-                }
-                Some(CopyState::Missing) | None => continue,
+    pub(crate) fn condition<'a>(&'a self, row: &'a Container) -> BoxFuture<'a, Result<Condition>> {
+        Box::pin(async move {
+            let media = self.tiers.media();
+            let mut condition = Condition {
+                is_preserved: row.state == ContainerState::Preserved,
+                required: self.required(&media),
+                ..Condition::default()
             };
-            condition.holders.push(Holder { tier: Some(tier.clone()), harm });
-        }
-        if row.is_staged() {
-            let harm = self.in_staging(row, checks_on(None)).await?;
-            condition.holders.extend(harm.map(|harm| Holder { tier: None, harm }));
-        }
+            let has_failed = row.copies.iter().any(|copy| copy.state == CopyState::Corrupt);
+            let checks = match has_failed || row.is_staged() {
+                true => self.index.checks(Subject::Container(row.id)).await?,
+                false => Vec::new(),
+            };
+            let checks_on = |tier| checks.iter().filter(|check| check.tier_id == tier).collect();
 
-        // Only a rewrite makes remains.
-        let is_listed = self.with_remains.as_ref().is_none_or(|all| all.contains(&row.id));
-        if is_listed && !row.supersedes.is_empty() {
-            condition.remains = damage::remains_in(&self.index, row.id).await?;
-        }
-        if !condition.in_pieces_at_best().is_empty() {
-            let facts = Space::<BTreeSet<ObjectId>>::new(FACTS.name());
-            let pieced = self.index.get(facts, condition.pieced_key(row.id)).await?;
-            condition.pieced = pieced.unwrap_or_default();
-        }
-        Ok(condition)
+            for tier in &media {
+                let harm = match row.copy_on(tier.id).map(|copy| copy.state) {
+                    Some(CopyState::Ok) => Harm::default(),
+                    Some(CopyState::Unverified) => Harm::unknown(),
+                    Some(CopyState::Corrupt) => {
+                        let harm = Harm::of(&self.index, checks_on(Some(tier.id))).await?;
+                        harm.unwrap_or_else(Harm::unknown)
+                    }
+                    Some(CopyState::Missing) | None => continue,
+                };
+                condition.holders.push(Holder { tier: Some(tier.clone()), harm });
+            }
+            if row.is_staged() {
+                let harm = self.in_staging(row, checks_on(None)).await?;
+                condition.holders.extend(harm.map(|harm| Holder { tier: None, harm }));
+            }
+
+            // Only a rewrite makes remains.
+            let is_listed = self.with_remains.as_ref().is_none_or(|all| all.contains(&row.id));
+            if is_listed && !row.supersedes.is_empty() {
+                condition.remains = damage::remains_in(&self.index, row.id).await?;
+            }
+            if !condition.in_pieces_at_best().is_empty() {
+                let facts = Space::<BTreeSet<ObjectId>>::new(FACTS.name());
+                let pieced = self.index.get(facts, condition.pieced_key(row.id)).await?;
+                condition.pieced = pieced.unwrap_or_default();
+            }
+            Ok(condition)
+        })
     }
 
     /// `None` if the node was given up. Only this node's own files are looked for.

@@ -16,6 +16,7 @@ use std::future::Future;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
+use futures::future::BoxFuture;
 use futures::{Stream, StreamExt, TryStreamExt, stream::BoxStream};
 pub(crate) use projection::{Projection, merge_check};
 use serde::de::DeserializeOwned;
@@ -101,30 +102,34 @@ impl Index {
         Err(Error::unreachable("the index is catching up after a failure: try again"))
     }
 
-    pub(crate) async fn apply(&self, mut batch: Batch) -> Result<()> {
-        let fence = self.fence.as_deref().map(|(lease, fence)| FENCES.is(lease, Some(fence)));
-        batch.preconditions.extend(fence);
-        rows::pack(&mut batch);
-        summaries::mark(&mut batch);
-        match self.guarded(self.backend.apply(batch)).await {
-            Err(error) if error.is(ErrorKind::Conflict) => {
-                self.require_lease().await.and(Err(error))
+    pub(crate) fn apply(&self, mut batch: Batch) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            let fence = self.fence.as_deref().map(|(lease, fence)| FENCES.is(lease, Some(fence)));
+            batch.preconditions.extend(fence);
+            rows::pack(&mut batch);
+            summaries::mark(&mut batch);
+            match self.guarded(self.backend.apply(batch)).await {
+                Err(error) if error.is(ErrorKind::Conflict) => {
+                    self.require_lease().await.and(Err(error))
+                }
+                outcome => outcome,
             }
-            outcome => outcome,
-        }
+        })
     }
 
     /// From now on release 1 refuses the index, since it would misread or spoil what follows.
-    pub(crate) async fn shut_out_release_1(&self) -> Result<()> {
-        retry_on_conflict(|| async {
-            let (known, unchanged) = self.get_for_change(STORE, IDENTITY).await?;
-            let Some(old) = known.filter(|known| known.version < INDEX_VERSION) else {
-                return Ok(());
-            };
-            let raised = STORE.set(IDENTITY, &Identity { version: INDEX_VERSION, ..old });
-            self.apply(Batch::durable().only_if(unchanged).with(raised)).await
+    pub(crate) fn shut_out_release_1(&self) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            retry_on_conflict(|| async {
+                let (known, unchanged) = self.get_for_change(STORE, IDENTITY).await?;
+                let Some(old) = known.filter(|known| known.version < INDEX_VERSION) else {
+                    return Ok(());
+                };
+                let raised = STORE.set(IDENTITY, &Identity { version: INDEX_VERSION, ..old });
+                self.apply(Batch::durable().only_if(unchanged).with(raised)).await
+            })
+            .await
         })
-        .await
     }
 
     /// Removes every key of `space`, in many batches. It does not decode their values.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use futures::future::BoxFuture;
 use futures::{TryStreamExt, future::join_all};
 
 use super::upload::Fault;
@@ -61,66 +62,72 @@ impl Copier<'_> {
         self.replicate_from(row, &self.sources(row), targets, progress).await
     }
 
-    pub(crate) async fn replicate_from(
-        &self,
-        row: &Container,
-        sources: &[Source],
-        targets: &[Arc<TierInUse>],
-        progress: &Progress,
-    ) -> Result<Replication> {
-        let (mut outcome, mut source_faults) = (Replication::default(), Vec::new());
-        let mut left = Vec::new();
-        let kept =
-            join_all(targets.iter().map(|target| self.keep_if_good(row, target, progress))).await;
-        for (target, kept) in targets.iter().zip(kept) {
-            match kept {
-                Ok(Some(method)) => self.count(row, target, method).await?,
-                Ok(None) => left.push(target.clone()),
-                Err(error) => {
-                    outcome.failures.push((target.clone(), (CheckResult::Unreachable, error)))
-                }
-            }
-        }
-        for source in sources {
-            if left.is_empty() {
-                break;
-            }
-            let results = self.copy(row, source, &left, progress).await;
-            let mut source_fault = None;
-            for (target, result) in std::mem::take(&mut left).into_iter().zip(results) {
-                match result {
-                    Ok(method) => {
-                        outcome.from_staging |= source.file.is(&self.staging.container(row.id));
-                        self.count(row, &target, method).await?;
-                    }
-                    Err(Fault::Target(error)) => {
-                        let result = if error.is(ErrorKind::Corrupt) {
-                            CheckResult::Corrupt
-                        } else {
-                            CheckResult::Unreachable
-                        };
-                        outcome.failures.push((target, (result, error)));
-                    }
-                    Err(Fault::Source(error)) => {
-                        source_fault = Some(error);
-                        left.push(target);
+    pub(crate) fn replicate_from<'a>(
+        &'a self,
+        row: &'a Container,
+        sources: &'a [Source],
+        targets: &'a [Arc<TierInUse>],
+        progress: &'a Progress,
+    ) -> BoxFuture<'a, Result<Replication>> {
+        Box::pin(async move {
+            let (mut outcome, mut source_faults) = (Replication::default(), Vec::new());
+            let mut left = Vec::new();
+            let kept =
+                join_all(targets.iter().map(|target| self.keep_if_good(row, target, progress)))
+                    .await;
+            for (target, kept) in targets.iter().zip(kept) {
+                match kept {
+                    Ok(Some(method)) => self.count(row, target, method).await?,
+                    Ok(None) => left.push(target.clone()),
+                    Err(error) => {
+                        outcome.failures.push((target.clone(), (CheckResult::Unreachable, error)))
                     }
                 }
             }
-            match source_fault {
-                Some(error) => source_faults.push(self.judge(row, source, error).await?),
-                None => self.release(source).await,
+            for source in sources {
+                if left.is_empty() {
+                    break;
+                }
+                let results = self.copy(row, source, &left, progress).await;
+                let mut source_fault = None;
+                for (target, result) in std::mem::take(&mut left).into_iter().zip(results) {
+                    match result {
+                        Ok(method) => {
+                            outcome.from_staging |= source.file.is(&self.staging.container(row.id));
+                            self.count(row, &target, method).await?;
+                        }
+                        Err(Fault::Target(error)) => {
+                            let result = if error.is(ErrorKind::Corrupt) {
+                                CheckResult::Corrupt
+                            } else {
+                                CheckResult::Unreachable
+                            };
+                            outcome.failures.push((target, (result, error)));
+                        }
+                        Err(Fault::Source(error)) => {
+                            source_fault = Some(error);
+                            left.push(target);
+                        }
+                    }
+                }
+                match source_fault {
+                    Some(error) => source_faults.push(self.judge(row, source, error).await?),
+                    None => self.release(source).await,
+                }
             }
-        }
-        if !left.is_empty() {
-            // `offline` and `unreachable` sort before damage: there may yet be a good copy.
-            let none = || (CheckResult::Missing, Error::corrupt("no copy of it is known"));
-            let fault =
-                source_faults.into_iter().min_by_key(|(result, _)| *result).unwrap_or_else(none);
-            outcome.every_source_is_damaged = fault.0.is_damage() && outcome.failures.is_empty();
-            outcome.failures.extend(left.into_iter().map(|target| (target, fault.clone())));
-        }
-        Ok(outcome)
+            if !left.is_empty() {
+                // `offline` and `unreachable` sort before damage: there may yet be a good copy.
+                let none = || (CheckResult::Missing, Error::corrupt("no copy of it is known"));
+                let fault = source_faults
+                    .into_iter()
+                    .min_by_key(|(result, _)| *result)
+                    .unwrap_or_else(none);
+                outcome.every_source_is_damaged =
+                    fault.0.is_damage() && outcome.failures.is_empty();
+                outcome.failures.extend(left.into_iter().map(|target| (target, fault.clone())));
+            }
+            Ok(outcome)
+        })
     }
 
     /// Completes a copy that is on the tier already, as after a crash, if it proves to be good.

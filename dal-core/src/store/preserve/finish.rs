@@ -1,5 +1,7 @@
 //! Taking one closed container as far as it can go: through a rewrite if need be, to the tiers.
 
+use futures::future::BoxFuture;
+
 use super::rewrite::{Edits, Rewritten};
 use super::seal::Sealing;
 use super::stream::Streamer;
@@ -91,18 +93,20 @@ impl Preserver<'_> {
     }
 
     /// Rewrites in staging if that has room, and else straight to the tiers.
-    pub(crate) async fn rewrite(
-        &self,
-        original: &Original,
-        edits: &Edits,
-        progress: &Progress,
-    ) -> Result<Rewritten> {
-        match self.rewriter.rewrite(original, edits, None).await {
-            Err(error) if error.is(ErrorKind::Full) => {
-                self.stream(original, edits, progress, error).await
+    pub(crate) fn rewrite<'a>(
+        &'a self,
+        original: &'a Original,
+        edits: &'a Edits,
+        progress: &'a Progress,
+    ) -> BoxFuture<'a, Result<Rewritten>> {
+        Box::pin(async move {
+            match self.rewriter.rewrite(original, edits, None).await {
+                Err(error) if error.is(ErrorKind::Full) => {
+                    self.stream(original, edits, progress, error).await
+                }
+                outcome => outcome,
             }
-            outcome => outcome,
-        }
+        })
     }
 
     /// Fails with `full` if what met that error has changed the container's row after all.
@@ -122,27 +126,30 @@ impl Preserver<'_> {
 
     /// Copies a sealed container and frees staging. Gives `false` if it needs a rewrite, since it
     /// has rotted in staging before any copy was made.
-    async fn send(&self, row: &Container, run: &mut Run<'_>) -> Result<bool> {
-        let targets = self.copier.lacking(row);
-        let outcome = self.copier.replicate(row, &targets, run.observer.progress()).await?;
-        let row = self.index.known_container(row.id).await?;
-        if self.copier.free_staging(&row, outcome.from_staging).await? {
-            for (_, (_, error)) in &outcome.failures {
-                run.observer.warn(format_args!(
-                    "container {} lacks a copy that a later preserve will make: {error}",
-                    row.id
-                ));
+    fn send<'a>(&'a self, row: &'a Container, run: &'a mut Run<'_>) -> BoxFuture<'a, Result<bool>> {
+        Box::pin(async move {
+            let targets = self.copier.lacking(row);
+            let outcome = self.copier.replicate(row, &targets, run.observer.progress()).await?;
+            let row = self.index.known_container(row.id).await?;
+            if self.copier.free_staging(&row, outcome.from_staging).await? {
+                for (_, (_, error)) in &outcome.failures {
+                    run.observer.warn(format_args!(
+                        "container {} lacks a copy that a later preserve will make: {error}",
+                        row.id
+                    ));
+                }
+                run.preserved.containers += 1;
+                run.preserved.objects += row.objects;
+                run.preserved.bytes += row.bytes;
+                run.observer
+                    .report(self.tiers.current_view(self.index.known_container(row.id).await?));
+                return Ok(true);
             }
-            run.preserved.containers += 1;
-            run.preserved.objects += row.objects;
-            run.preserved.bytes += row.bytes;
-            run.observer.report(self.tiers.current_view(self.index.known_container(row.id).await?));
-            return Ok(true);
-        }
-        if outcome.every_source_is_damaged && row.state == ContainerState::Sealed {
-            return Ok(false);
-        }
-        let cause = outcome.failures.into_iter().map(|(_, (_, error))| error).next();
-        Err(cause.unwrap_or_else(|| Error::refused(TOO_FEW_TIERS)))
+            if outcome.every_source_is_damaged && row.state == ContainerState::Sealed {
+                return Ok(false);
+            }
+            let cause = outcome.failures.into_iter().map(|(_, (_, error))| error).next();
+            Err(cause.unwrap_or_else(|| Error::refused(TOO_FEW_TIERS)))
+        })
     }
 }

@@ -5,6 +5,7 @@ use std::task::{Context, Poll};
 use std::{ops::Range, pin::Pin, sync::Arc};
 
 use bytes::Bytes;
+use futures::future::BoxFuture;
 use futures::{Stream, StreamExt, stream};
 
 use super::blocks::Blocks;
@@ -251,31 +252,33 @@ impl Read {
                 Err(error) => error,
             };
             // The rare steps are boxed, which keeps the state of a sound read small.
-            Box::pin(self.pass_over(&place, error, &mut failures)).await?;
+            self.pass_over(&place, error, &mut failures).await?;
         }
-        Err(Box::pin(self.give_up(failures)).await)
+        Err(self.give_up(failures).await)
     }
 
     /// Moves on from a place that has failed.
-    async fn pass_over(
-        &mut self,
-        place: &Place,
+    fn pass_over<'a>(
+        &'a mut self,
+        place: &'a Place,
         error: Error,
-        failures: &mut Failures,
-    ) -> Result<()> {
-        // The container may have been preserved, rewritten or purged meanwhile. That is no damage.
-        let now = self.reader.catalog.locate(self.at.object.id).await?;
-        if self.at.is_as(&now) {
-            let failure = self.reader.judge(place, error).await;
-            self.report(place, &failure).await;
-            failures.insert(place.name(), failure);
-            self.places.rotate_left(1);
-        } else {
-            self.places = self.reader.places(&now);
-            self.at = now;
-            failures.clear();
-        }
-        Ok(())
+        failures: &'a mut Failures,
+    ) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async move {
+            // The container may have been preserved, rewritten or purged meanwhile. That is no damage.
+            let now = self.reader.catalog.locate(self.at.object.id).await?;
+            if self.at.is_as(&now) {
+                let failure = self.reader.judge(place, error).await;
+                self.report(place, &failure).await;
+                failures.insert(place.name(), failure);
+                self.places.rotate_left(1);
+            } else {
+                self.places = self.reader.places(&now);
+                self.at = now;
+                failures.clear();
+            }
+            Ok(())
+        })
     }
 
     async fn block(&mut self, place: &Place, number: u64) -> Result<Bytes> {
@@ -314,45 +317,49 @@ impl Read {
         self.reported.push(name);
     }
 
-    async fn give_up(&self, mut failures: Failures) -> Error {
-        let Object { id, name, container, .. } = &self.at.object;
-        if let Some(error) = self.reader.as_remains(&self.at).await {
-            return error;
-        }
-        for tier in self.places.iter().flat_map(|place| &place.0) {
-            let Some((CheckResult::Offline, cause)) = failures.get_mut(&tier.name) else {
-                continue;
-            };
-            match async { tier.configured()?.shelf().stage(&tier::file(*container, TAR)).await }
-                .await
-            {
-                Ok(_) => {
-                    let message = format!(
-                        "{name} ({id}) is offline. A restore from tier {} has started: try again later",
-                        tier.name
-                    );
-                    return Error::new(ErrorKind::Offline, message);
-                }
-                Err(error) => *cause = error,
+    fn give_up(&self, mut failures: Failures) -> BoxFuture<'_, Error> {
+        Box::pin(async move {
+            let Object { id, name, container, .. } = &self.at.object;
+            if let Some(error) = self.reader.as_remains(&self.at).await {
+                return error;
             }
-        }
-        if self.reader.is_elsewhere(&self.at) {
-            return self.at.elsewhere();
-        }
-        let is_cold_copy =
-            |tier: &Arc<TierInUse>| tier.description.cold && self.at.container.counts_on(tier.id);
-        if self.reader.spares_cold && self.reader.tiers.media().iter().any(is_cold_copy) {
-            let message = format!("{name} ({id}) can be read only from a cold tier");
-            return Error::new(ErrorKind::Offline, message);
-        }
-        let causes: Vec<_> = failures
-            .iter()
-            .map(|(place, (result, cause))| format!("{place} is {result} ({cause})"))
-            .collect();
-        let message = format!("no good copy of {name} ({id}) could be read: {}", causes.join("; "));
-        match failures.values().all(|(result, _)| result.is_damage()) {
-            true => Error::corrupt(message),
-            false => Error::unreachable(message),
-        }
+            for tier in self.places.iter().flat_map(|place| &place.0) {
+                let Some((CheckResult::Offline, cause)) = failures.get_mut(&tier.name) else {
+                    continue;
+                };
+                match async { tier.configured()?.shelf().stage(&tier::file(*container, TAR)).await }
+                    .await
+                {
+                    Ok(_) => {
+                        let message = format!(
+                            "{name} ({id}) is offline. A restore from tier {} has started: try again later",
+                            tier.name
+                        );
+                        return Error::new(ErrorKind::Offline, message);
+                    }
+                    Err(error) => *cause = error,
+                }
+            }
+            if self.reader.is_elsewhere(&self.at) {
+                return self.at.elsewhere();
+            }
+            let is_cold_copy = |tier: &Arc<TierInUse>| {
+                tier.description.cold && self.at.container.counts_on(tier.id)
+            };
+            if self.reader.spares_cold && self.reader.tiers.media().iter().any(is_cold_copy) {
+                let message = format!("{name} ({id}) can be read only from a cold tier");
+                return Error::new(ErrorKind::Offline, message);
+            }
+            let causes: Vec<_> = failures
+                .iter()
+                .map(|(place, (result, cause))| format!("{place} is {result} ({cause})"))
+                .collect();
+            let message =
+                format!("no good copy of {name} ({id}) could be read: {}", causes.join("; "));
+            match failures.values().all(|(result, _)| result.is_damage()) {
+                true => Error::corrupt(message),
+                false => Error::unreachable(message),
+            }
+        })
     }
 }

@@ -3,6 +3,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use futures::future::BoxFuture;
+
 use super::Journal;
 use super::lane::{Lane, Position};
 use super::pool::Snapshot;
@@ -26,8 +28,7 @@ impl Journal {
     /// Also makes sure that the fate of every failed write is known. Call it before writing.
     pub(crate) async fn settle(&self) -> Result<()> {
         if self.is_unsettled() {
-            // Boxed, since every read and write would otherwise carry a recovery's state around.
-            Box::pin(self.settle_alone()).await?;
+            self.settle_alone().await?;
         }
         Ok(())
     }
@@ -36,16 +37,19 @@ impl Journal {
         self.pool.needs_recovery() || self.index.is_behind()
     }
 
-    async fn settle_alone(&self) -> Result<()> {
-        let _alone = self.gate.write().await;
-        if !self.is_unsettled() {
-            return Ok(());
-        }
-        match self.recover().await {
-            // An index that ran out of room can reconnect in a way that needs none.
-            Err(_) if !self.index.backend().is_connected() => self.recover().await,
-            outcome => outcome,
-        }
+    /// Boxed, since every read and write would otherwise carry a recovery's state, and its code.
+    fn settle_alone(&self) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            let _alone = self.gate.write().await;
+            if !self.is_unsettled() {
+                return Ok(());
+            }
+            match self.recover().await {
+                // An index that ran out of room can reconnect in a way that needs none.
+                Err(_) if !self.index.backend().is_connected() => self.recover().await,
+                outcome => outcome,
+            }
+        })
     }
 
     async fn recover(&self) -> Result<()> {
