@@ -68,7 +68,7 @@ async fn what_is_past_a_limit_or_misspelt_gets_refused_by_name() {
         .gets_refused(400, "65536")
         .await;
     put("name=a&txn=1").gets_refused(400, "txn").await;
-    put("name=a&tx=1").gets_refused(400, "not a valid id").await;
+    put("name=a&tx=1").gets_refused(400, "not the id").await;
     site.ask("POST /v1/jobs").body(vec![b' '; 5 << 20]).gets_refused(413, "limit").await;
     site.ask("PUT /v1/status").gets_refused(405, "PUT").await;
     site.ask("GET /v2").gets_refused(404, "no such route").await;
