@@ -110,7 +110,7 @@ async fn come_back(
     let provider = institution.provider()?;
     let stale = || {
         Problem::bad_request(
-            "this answer does not belong to the latest sign-in from this browser: start again",
+            "the state in this answer does not belong to the latest sign-in from this browser: start again",
         )
     };
     let (attempt, next) =
