@@ -116,6 +116,62 @@ fn damage_that_release_1_met_shows_in_each_objects_health() {
     assert_eq!(names("safe").len(), 7);
 }
 
+async fn bucket_names(desk: &Desk) -> Vec<String> {
+    let store = dal_backends::open(desk.path("dal-store")).await.unwrap();
+    let buckets = dal_core::Repository::new(store.clone()).buckets().await.unwrap();
+    store.close().await.unwrap();
+    buckets.into_iter().map(|bucket| bucket.name).collect()
+}
+
+/// Compares what the records of release 2 say with what that release made of them.
+fn assert_holds_what_release_2_did(desk: &Desk) {
+    assert_answers(desk, "ls", "objects");
+    assert_answers(desk, "ls --removed", "removed");
+    assert_answers(desk, "ls --health lost", "lost");
+    assert_answers(desk, "history in/run.sh", "history");
+    assert_answers(desk, "item ls", "items");
+    assert_answers(desk, "item show urn:nbn:de:0000-1871", "item");
+    assert_answers(desk, &format!("item show {}", read(desk, "imported")), "imported");
+    assert_answers(desk, "entity ls", "entities");
+    assert_answers(desk, "formats ls", "formats");
+    desk.shell(
+        r#"dal aip "$(jq -r '.packages[1].aip' answers/item.jsonl)" -o - | cmp - answers/aip.tar"#,
+    )
+    .exits(0);
+    desk.dal(&format!("item show {}", read(desk, "purged"))).exits(1).says("court order");
+    desk.dal("ocfl import forgotten --contractor fedora").exits(1).says("--even-purged");
+    assert_eq!(desk.ok("formats identify --json").json().len(), 0, "the signatures are the same");
+    assert!(block_on(bucket_names(desk)).contains(&"vacant".to_owned()));
+
+    desk.shell("rm -rf out; dal export out --prefix in/").exits(0);
+    assert!(desk.tree("out/in") == desk.tree("in"));
+    let modes = desk.shell("cd out/in; stat -c %a private run.sh; test -d empty").exits(0);
+    assert_eq!(modes.text(), "700\n750\n");
+}
+
+#[test]
+#[ignore = "needs jq"]
+fn a_store_of_release_2_opens_whole() {
+    let desk = unpacked("release-2/redb");
+    assert_holds_what_release_2_did(&desk);
+    assert_answers(&desk, "token ls", "tokens");
+    desk.shell("dal preserve; dal audit --all; dal rebuild --check").exits(0);
+
+    // What a token that may not publish has added stays out of the DIP area.
+    desk.shell("rm -r dal-store/areas/dip; dal publish").exits(0);
+    let published = desk.shell("ls dal-store/areas/dip/*/*/*/data").exits(0);
+    assert_eq!(published.text(), "bees.txt\n");
+}
+
+#[test]
+#[ignore = "needs jq"]
+fn a_store_of_release_2_is_rebuilt_whole_from_one_tier() {
+    let desk = unpacked("release-2/redb");
+    desk.shell("cd dal-store; rm -r index.redb staging tiers/display/containers").exits(0);
+    desk.shell("dal rebuild --take-over; dal repair; dal audit --all").exits(0);
+    assert_holds_what_release_2_did(&desk);
+}
+
 #[test]
 fn a_tier_of_a_newer_format_is_refused_and_left_alone() {
     let desk = unpacked("format-1/redb");
