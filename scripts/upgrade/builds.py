@@ -11,6 +11,10 @@ RELEASE_1 = "2916ab1"
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", "target")).resolve()
 WORK = TARGET / "upgrade"
 
+# The stores are small, so a quick build is worth more than a quick binary.
+UNOPTIMISED = ["--config", "profile.dev.package.dal-core.opt-level=0"]
+EXAMPLES = ["--workspace", "--examples", *UNOPTIMISED]
+
 
 def dal_of_this_checkout() -> Path:
     return build(Path.cwd(), TARGET, "--locked", "--bin", "dal")["dal"]
@@ -19,10 +23,7 @@ def dal_of_this_checkout() -> Path:
 def dal_of_release_1() -> Path:
     source = empty_folder(WORK / "release-1")
     extract_from_release_1(".", source)
-    # The stores are small, so a quick build is worth more than a quick binary.
-    unoptimised = "profile.dev.package.dal-core.opt-level=0"
-    flags = ["--locked", "--bin", "dal", "--config", unoptimised]
-    return build(source, WORK / "target-1", *flags)["dal"]
+    return build(source, WORK / "target-1", "--locked", "--bin", "dal", *UNOPTIMISED)["dal"]
 
 
 def workspace_with_old_examples() -> Path:
@@ -38,12 +39,12 @@ def workspace_with_old_examples() -> Path:
 
 
 def build_examples(workspace: Path) -> dict[str, Path]:
-    return build(workspace, WORK / "target-examples", "--workspace", "--examples")
+    return build(workspace, WORK / "target-examples", *EXAMPLES)
 
 
 def test_examples(workspace: Path) -> subprocess.CompletedProcess[str]:
     target = WORK / "target-examples"
-    command = ["cargo", "test", "--workspace", "--examples", "--target-dir", str(target)]
+    command = ["cargo", "test", *EXAMPLES, "--target-dir", str(target)]
     return subprocess.run(command, cwd=workspace, stdout=subprocess.PIPE, text=True, check=False)
 
 

@@ -87,7 +87,7 @@ def unpublishable_deposit(desk: Desk) -> None:
 def formats(desk: Desk) -> None:
     desk.write("signatures.xml", SIGNATURES)
     desk.new("formats load signatures.xml")
-    desk.new("formats identify")
+    desk.new("formats identify --restore")
 
 
 def ocfl_import(desk: Desk) -> None:
@@ -130,7 +130,10 @@ def open_loss(desk: Desk) -> None:
 def accepted_loss(desk: Desk) -> None:
     open_loss(desk)
     lost = desk.new("ls --health lost").first["id"]
-    desk.new(f"repair --accept-loss {lost} --reason gone --yes")
+    accept = f"repair --accept-loss {lost} --reason gone --yes"
+    # On a tape, the first try only asks for the copy.
+    if desk.new.attempt(accept).status != 0:
+        desk.new(accept)
 
 
 def leave_no_deposit_queued(desk: Desk) -> None:

@@ -56,6 +56,7 @@ def check_new_commands(own_backends: Path, tally: Tally) -> None:
         for write in novelties.ALL:
             kind = write.__name__.replace("_", " ")
             with base.copy() as desk, tally.check(f"own-backends: {kind}"):
+                recall_from_tape(desk)
                 before = shown(desk)
                 write(desk)
                 desk.new.attempt("preserve").exits(0, 3)
@@ -64,6 +65,11 @@ def check_new_commands(own_backends: Path, tally: Tally) -> None:
                 desk.lose_index()
                 desk.new.attempt("rebuild").exits(0, 3)
                 expect_same("once rebuilt, the store", shown(desk), after)
+
+
+def recall_from_tape(desk: Desk) -> None:
+    """An audit asks for every copy, and exits with 4 since none is online yet."""
+    desk.new.attempt("audit --all").exits(4)
 
 
 def shown(desk: Desk) -> object:
