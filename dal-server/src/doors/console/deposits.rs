@@ -85,7 +85,7 @@ fn upload_form(frame: &Frame, caller: &Caller, known: &[Contractor]) -> Markup {
                 datalist #contractors { @for contractor in known { option value=(contractor) {} } }
             }
             @if !caller.no_publish { label { "Publish" select name="publish" {
-                option value="" { "As its premis.xml says, if it has one" }
+                option value="" { "As any premis.xml says" }
                 option value="institution" { "For the institution" }
                 option value="public,institution" { "For everyone" }
                 option value="none" { "For nobody" }
