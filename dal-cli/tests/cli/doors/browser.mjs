@@ -47,12 +47,12 @@ assert.equal(await page.evaluate(() => document.cookie), "");
 const network = await page.context().newCDPSession(page);
 const throttle = (uploadThroughput) =>
   network.send("Network.emulateNetworkConditions", { offline: false, latency: 0, downloadThroughput: -1, uploadThroughput });
-await throttle(4 << 20);
+await throttle(256 << 10);
 await upload("letters.zip");
 await page.locator("output").getByText(/^[1-9]\d?%$/).waitFor();
 assert.ok(await page.getByRole("progressbar").isVisible());
-await status("archived");
 await throttle(-1);
+await status("archived");
 await look("deposit");
 await click("link", "Open the item");
 const [download] = await Promise.all([page.waitForEvent("download"), click("link", "Download DIP")]);

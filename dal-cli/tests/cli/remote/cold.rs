@@ -16,6 +16,11 @@ pub(super) fn once_restored(desk: &Desk, arguments: &str) -> Ran {
     panic!("the restore never ended");
 }
 
+/// moto shows a restore as done until two seconds after the upload, and only then as under way.
+fn let_the_upload_age() {
+    std::thread::sleep(Duration::from_millis(2100));
+}
+
 fn cold_cycle(vault: &str, counted_by: &str) {
     let display = place("FS");
     let desk = Desk::with_config(&config(&place("REDB"), vault, &display));
@@ -42,14 +47,15 @@ fn cold_cycle(vault: &str, counted_by: &str) {
         "a rebuild restores nothing"
     );
 
-    // moto counts a restore's two seconds from the upload, unless they have passed.
-    std::thread::sleep(Duration::from_millis(2100));
+    let_the_upload_age();
     assert_eq!(desk.dal("audit --all --tier vault --json").exits(4).column("result"), ["offline"]);
     assert_eq!(once_restored(&desk, "audit --tier vault --json").exits(0).column("result"), ["ok"]);
 
     damage(&desk, vault, &id);
+    let_the_upload_age();
     once_restored(&desk, "audit --all --tier vault").exits(3).says("in/large");
     desk.ok("repair");
+    let_the_upload_age();
     damage(&desk, &display, &id);
     desk.dal(&format!("get {id} -o copy")).exits(1).says("A restore from tier vault has started");
     once_restored(&desk, &format!("get {id} -o copy")).exits(0);
