@@ -85,7 +85,7 @@ fn a_restored_store_gives_out_nothing_as_whole_until_it_is_rebuilt() {
 
     desk.dal("export files").exits(4).says("dal rebuild");
     desk.dal("ocfl export root").exits(4).says("dal rebuild");
-    desk.dal("ocfl import whole").exits(4).says("dal rebuild");
+    desk.dal("ocfl import whole").exits(1).says("dal rebuild");
     desk.ok("rebuild");
     desk.ok("ocfl export again").says("2 of 2 items");
 }

@@ -154,10 +154,11 @@ fn any_other_item_has_a_version_for_each_package_and_a_loss_stops_only_its_own()
     ["preservation", "display"].iter().for_each(|tier| desk.damage(tier, &lost, 0));
     desk.dal("ocfl export partly").exits(3).says("1 of 2 items");
     desk.dal("audit --all").exits(3);
-    desk.ok("ocfl import out --contractor other").says("the store has lost files");
+    write_object(&desk, "object", "x", &STATES[..1]);
+    desk.ok("ocfl import object").says("the store has lost files");
     desk.dal("repair");
     desk.dal(&format!("repair --accept-loss {lost} --reason rot --yes"));
-    desk.ok("ocfl export all --contractor default").says("it is lost");
+    desk.ok("ocfl export all").says("it is lost");
 }
 
 #[test]
