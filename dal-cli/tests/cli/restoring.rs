@@ -89,3 +89,17 @@ fn a_restored_store_gives_out_nothing_as_whole_until_it_is_rebuilt() {
     desk.ok("rebuild");
     desk.ok("ocfl export again").says("2 of 2 items");
 }
+
+#[test]
+fn a_rebuild_takes_down_a_file_that_was_taken_out_of_a_public_item() {
+    let desk = with_tiers_outside();
+    desk.write("thesis/text", "for all");
+    desk.write("thesis/salaries", "in confidence");
+    desk.shell("dal ingest thesis --publish public --preserve; cp -a dal-store snapshot").exits(0);
+    desk.shell("rm thesis/salaries; dal ingest thesis --replace --preserve").exits(0);
+    desk.shell("rm -r dal-store; mv snapshot dal-store").exits(0);
+
+    desk.ok("rebuild").says("dal publish");
+    desk.shell("grep -r 'in confidence' dal-store/areas/dip").exits(1);
+    desk.shell("dal publish; grep -r 'for all' dal-store/areas/dip").exits(0);
+}

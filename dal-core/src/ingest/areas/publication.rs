@@ -92,7 +92,7 @@ pub(crate) struct Publisher<'a> {
     pub(crate) root: &'a Path,
     /// The first end of an embargo that a deposit has brought since the scheduler last asked.
     pub(crate) embargo: &'a Mutex<Option<Timestamp>>,
-    /// Take down what may not be out, and publish nothing.
+    /// Take down what may not be out or is out of date, and publish nothing.
     pub(crate) only_withdraws: bool,
 }
 
@@ -311,7 +311,14 @@ impl Publisher<'_> {
         }
         if !plan.is_current && plan.wanted.is_some() && self.must_hold_back(item, observer).await? {
             plan.wanted = None;
-            plan.outdated.clear();
+            if !self.only_withdraws {
+                plan.outdated.clear();
+            } else if !plan.outdated.is_empty() {
+                // A restored folder may have the very file that a later package took out.
+                observer.warn(format_args!(
+                    "what is published of item {item} is out of date, and is taken down: run `dal publish`"
+                ));
+            }
         }
         let is_in_line = plan.is_current == plan.wanted.is_some()
             && plan.forbidden.is_empty()
