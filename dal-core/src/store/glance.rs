@@ -27,7 +27,8 @@ const FEW_MONTHS: usize = 6;
 const MANY_MONTHS: usize = 240;
 
 /// Whatever reaches a folder within this time is taken for a preserve's own work. After a longer
-/// run the folder is listed again, which then costs little beside the run.
+/// run the folder is listed again, which then costs little beside the run. If a copy of the store
+/// does write just then, the next audit or repair sees that.
 const SHORT_RUN: Duration = Duration::from_secs(60);
 
 /// The months in which a tier may have got containers that the index has not seen.
@@ -68,6 +69,13 @@ impl Recent {
     fn months(&self, most: usize) -> Option<Vec<Key>> {
         let since = self.newest_preserved?.min(self.oldest_staged);
         Some(tier::months(since, self.now)).filter(|months| months.len() <= most)
+    }
+}
+
+/// Has the next glance list every recent folder. Like the glance, it is only a courtesy.
+pub(super) async fn forget_all(index: &Index) {
+    if let Err(error) = index.clear(LISTED).await {
+        tracing::debug!("the stamps of the tiers' folders are not forgotten: {error}");
     }
 }
 

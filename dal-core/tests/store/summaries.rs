@@ -1,6 +1,8 @@
 //! A large store is looked over by summaries, which must tell what its rows do.
 
-use dal_core::{AuditOptions, ContainerState, CopyState, ErrorKind, Health, Object, Role, Store};
+use dal_core::{
+    AuditOptions, ContainerState, CopyState, ErrorKind, Health, Object, Observer, Role, Store,
+};
 
 use crate::rig::*;
 
@@ -110,5 +112,24 @@ fn a_large_store_that_was_restored_still_sees_that_it_is_behind() {
 
         assert!(restored.open().await.status().await.unwrap().index_behind);
         assert_fails(restored_again.open().await.preserve().await, ErrorKind::Refused, "behind");
+    });
+}
+
+#[test]
+fn an_audit_ends_the_trust_in_a_folder_that_a_clone_wrote_to_during_a_preserve() {
+    simulate(async {
+        let (rig, store, _) = large(35).await;
+        let mut apart = rig.snapshot();
+        apart.tiers.iter_mut().for_each(|(_, _, tier)| *tier = tier.snapshot());
+        let clone = apart.open().await;
+        let theirs = put(&clone, "theirs", 2000).await.container;
+        clone.preserve().await.unwrap();
+        let (vault, copy) = (rig.vault.clone(), apart.tiers[0].2.copy(theirs).unwrap());
+
+        put(&store, "ours", 2000).await;
+        let meanwhile = Observer::new(move |_| vault.plant(&vault.key_of(theirs), copy.clone()));
+        store.preserve_with(Default::default(), &meanwhile).await.unwrap();
+        audit(&store, AuditOptions::all()).await;
+        assert!(store.status().await.unwrap().index_behind);
     });
 }

@@ -14,7 +14,7 @@ use crate::format::keys::tier;
 use crate::format::tail::Tail;
 use crate::store::index::Index;
 use crate::store::tiers::{TierInUse, Tiers};
-use crate::store::{Tier, lag};
+use crate::store::{Tier, glance, lag};
 use crate::{Container, ContainerId, ContainerState, Error, Result, TierId, TierName};
 
 /// The files of one container on one tier.
@@ -125,6 +125,10 @@ impl Survey {
     ) -> Result<Self> {
         let everywhere = media.into_iter().map(|tier| (tier, vec![tier::containers()]));
         let survey = Self::within(index, tiers, everywhere.collect()).await?;
+        if !survey.unknown.is_empty() {
+            // It may have come while a preserve took all changes for its own.
+            glance::forget_all(index).await;
+        }
         Ok(Self { is_whole: true, ..survey })
     }
 
