@@ -133,3 +133,18 @@ fn an_audit_ends_the_trust_in_a_folder_that_a_clone_wrote_to_during_a_preserve()
         assert!(store.status().await.unwrap().index_behind);
     });
 }
+
+#[test]
+fn a_preserve_deletes_a_purged_container_that_has_come_back_to_a_recent_folder() {
+    simulate(async {
+        let (rig, store, objects) = large(35).await;
+        let key = rig.display.key_of(objects[7].container);
+        let copy = rig.display.copy(objects[7].container).unwrap();
+        purge(&store, &objects[7]).await.unwrap();
+        store.preserve().await.unwrap();
+
+        rig.display.plant(&key, copy);
+        store.preserve().await.unwrap();
+        assert!(!rig.display.has(&key));
+    });
+}

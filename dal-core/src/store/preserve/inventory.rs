@@ -109,6 +109,8 @@ pub(crate) struct Survey {
     pub(crate) unknown: Vec<(ContainerId, TierName)>,
     /// Whether every folder was asked for. If not, a copy that it lacks may still be there.
     pub(crate) is_whole: bool,
+    /// Whether it lists a file of a container that is superseded.
+    pub(crate) lists_superseded: bool,
     /// The copies that have earlier versions, once they have been [looked for](Self::with_hidden).
     hidden: BTreeSet<(ContainerId, TierId)>,
 }
@@ -147,10 +149,15 @@ impl Survey {
             tiers: join_all(listings).await,
             unknown: Vec::new(),
             is_whole: false,
+            lists_superseded: false,
             hidden: BTreeSet::new(),
         };
         // After the listings: a container's row is durable before its first copy is made.
         let sealed = survey.sealed(index).await?;
+        let mut superseded =
+            sealed.iter().filter(|(_, state)| **state == ContainerState::Superseded);
+        let lists_superseded = superseded.any(|(&id, _)| survey.holders(id).next().is_some());
+        survey.lists_superseded = lists_superseded;
         for (tier, inventory) in &survey.tiers {
             let listed = inventory
                 .iter()
@@ -158,7 +165,7 @@ impl Survey {
                 .filter(|(_, listed)| listed.size.is_some());
             survey.unknown.extend(
                 listed
-                    .filter(|(id, _)| !sealed.contains(id))
+                    .filter(|(id, _)| !sealed.contains_key(id))
                     .map(|(&id, _)| (id, tier.name.clone())),
             );
         }
@@ -166,16 +173,16 @@ impl Survey {
     }
 
     /// The containers that the index knows as sealed, from the first that is listed.
-    async fn sealed(&self, index: &Index) -> Result<BTreeSet<ContainerId>> {
+    async fn sealed(&self, index: &Index) -> Result<BTreeMap<ContainerId, ContainerState>> {
         let inventories = self.tiers.iter().filter_map(|(_, listing)| listing.as_ref().ok());
         let Some(first) = inventories.filter_map(|listed| listed.0.keys().next().copied()).min()
         else {
-            return Ok(BTreeSet::new());
+            return Ok(BTreeMap::new());
         };
         let rows = stream::iter(index.container(first).await?).map(Ok);
         let rows = rows.chain(index.containers_after(Some(first)));
         let is_sealed = |row: &Container| std::future::ready(row.state > ContainerState::Closed);
-        rows.try_filter(is_sealed).map_ok(|row| row.id).try_collect().await
+        rows.try_filter(is_sealed).map_ok(|row| (row.id, row.state)).try_collect().await
     }
 
     /// Also lists the earlier versions. A tier that fails in that is unreachable.

@@ -122,7 +122,7 @@ impl Sweeper<'_> {
 
     /// Each superseded container that a tier may still hold, with the containers that replace it.
     async fn superseded(&self, survey: &Survey) -> Result<Vec<(Container, Vec<Container>)>> {
-        if !survey.is_whole && !self.knows_of_any().await? {
+        if !survey.is_whole && !survey.lists_superseded && !self.knows_of_any().await? {
             return Ok(Vec::new());
         }
         let (mut rows, media) = (self.gate.index.containers(), self.gate.tiers.media());
